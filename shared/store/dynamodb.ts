@@ -3,7 +3,7 @@ import type { Clock } from "../util/time.ts";
 import { type Change, changeFor, isLive, metOnlyParts, operationFor } from "./dynamodb/change.ts";
 import { canExist, expiryOf, type Item, itemKey, partKeysOf } from "./dynamodb/items.ts";
 import { Table, type TableOptions } from "./dynamodb/table.ts";
-import type { Entry, PageRequest, Store, Write } from "./store.ts";
+import { type Entry, isFullPage, type PageRequest, type Store, type Write } from "./store.ts";
 
 export interface DynamoOptions extends TableOptions {
   now: Clock;
@@ -33,18 +33,20 @@ export class DynamoStore implements Store {
     return canExist(location) ? this.#entryOf(await this.#table.get(location)) : undefined;
   }
 
-  async list(prefix: string, { after, limit }: PageRequest): Promise<Entry[]> {
+  async list(prefix: string, page: PageRequest): Promise<Entry[]> {
+    const { after, limit } = page;
     const range = itemKey(prefix);
     const startsInside = after !== undefined && after > prefix;
     if ((range.sk.S !== "" && !canExist(range)) || (startsInside && !after.startsWith(prefix))) return [];
 
     const entries: Entry[] = [];
     let start = startsInside ? { pk: range.pk, sk: { S: after.slice(range.pk.S.length + 1) } } : undefined;
-    for (let size = limit; entries.length < limit; size = Math.max(limit, MIN_FURTHER_PAGE)) {
+    for (let size = limit; !isFullPage(entries, page); size = Math.max(limit, MIN_FURTHER_PAGE)) {
       const { items, next } = await this.#table.query(range, start, size);
       for (const item of items) {
         const entry = await this.#entryOf(item);
-        if (entry && entries.push(entry) === limit) break;
+        if (entry) entries.push(entry);
+        if (isFullPage(entries, page)) break;
       }
       if (!next) break;
       start = next;

@@ -46,7 +46,7 @@ export class EntryTable {
     return this.#partsOf<{ revision: string }>(key, "revision")[0]?.revision;
   }
 
-  page(prefix: string, { after, limit }: PageRequest): ObjectPage {
+  page(prefix: string, { after, limit, maxCharacters }: PageRequest): ObjectPage {
     const { folder, name } = splitKey(prefix);
     const resumes = after !== undefined && after >= prefix;
     const names = selectRows<{ name: string }>(
@@ -62,6 +62,7 @@ export class EntryTable {
     const entries: Entry[] = [];
     let characters = 0;
     for (const row of names) {
+      if (maxCharacters !== undefined && characters >= maxCharacters) break;
       if (characters >= MAX_PAGE_CHARACTERS) return { entries, isCut: true };
       const entry = this.read(`${folder}/${row.name}`);
       if (entry) entries.push(entry);

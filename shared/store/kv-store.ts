@@ -6,7 +6,15 @@ import { KvCopies } from "./kv-copies.ts";
 import { CONFIG_OBJECT, isReplicated, isUsuallyAbsent, KV_LAG_MS, objectNameFor } from "./kv-layout.ts";
 import { MissCheck } from "./kv-miss-check.ts";
 import { callInTime, type Kv, type ObjectCalls } from "./kv-ports.ts";
-import { type Entry, type Freshness, type PageRequest, type Store, unexpired, type Write } from "./store.ts";
+import {
+  charactersIn,
+  type Entry,
+  type Freshness,
+  type PageRequest,
+  type Store,
+  unexpired,
+  type Write,
+} from "./store.ts";
 
 const OBJECT_TIMEOUT_MS = 5000;
 const KV_FAILURE_LOG_PAUSE_MS = 10_000;
@@ -48,11 +56,15 @@ export class KvStore implements Store {
     return freshness === "replica" && isReplicated(key) ? this.#fromReplica(key) : this.#fromObject(key);
   }
 
-  async list(prefix: string, { after, limit }: PageRequest): Promise<Entry[]> {
+  async list(prefix: string, { after, limit, maxCharacters }: PageRequest): Promise<Entry[]> {
     const name = await objectNameFor(prefix);
     const entries: Entry[] = [];
     for (;;) {
-      const rest = { after: entries.at(-1)?.key ?? after, limit: limit - entries.length };
+      const rest = {
+        after: entries.at(-1)?.key ?? after,
+        limit: limit - entries.length,
+        maxCharacters: maxCharacters && maxCharacters - charactersIn(entries),
+      };
       const page = await this.#call(name, (object) => object.page(prefix, rest));
       entries.push(...page.entries);
       if (!page.isCut) return entries;

@@ -1,5 +1,5 @@
 import { Outage } from "../errors.ts";
-import type { Entry, Store, Write } from "./store.ts";
+import { type Entry, isFullPage, type Store, type Write } from "./store.ts";
 
 /** Raise this only together with a migration in `decodeRecord`. */
 const RECORD_FORMAT = 1;
@@ -39,6 +39,9 @@ export async function readValue<Value>(store: Store, key: Key<Value>): Promise<V
   return (await read(store, key))?.value;
 }
 
+/** An audit entry can be 2 MiB, so a count alone does not bound a page's memory. */
+const SCAN_PAGE_CHARACTERS = 1024 * 1024;
+
 /** Every record under a prefix, fetched a page at a time. */
 export async function* scan<Value>(
   store: Store,
@@ -46,9 +49,10 @@ export async function* scan<Value>(
   { after, pageSize = 200 }: { after?: string | undefined; pageSize?: number } = {},
 ): AsyncGenerator<Stored<Value>> {
   for (let last = after; ; ) {
-    const entries = await store.list(prefix, { after: last, limit: pageSize });
+    const page = { after: last, limit: pageSize, maxCharacters: SCAN_PAGE_CHARACTERS };
+    const entries = await store.list(prefix, page);
     for (const entry of entries) yield decodeRecord<Value>(entry);
-    if (entries.length < pageSize) return;
+    if (!isFullPage(entries, page)) return;
     last = entries.at(-1)?.key;
   }
 }

@@ -7,7 +7,7 @@ export interface Store {
   get(key: string, freshness?: Freshness): Promise<Entry | undefined>;
   /**
    * The entries of one folder whose keys start with `prefix`, in key order, without subfolders.
-   * A page is shorter than `limit` only when it is the last.
+   * A page that is not full, as `isFullPage` judges it, is the last.
    */
   list(prefix: string, page: PageRequest): Promise<Entry[]>;
   /**
@@ -23,6 +23,16 @@ export interface PageRequest {
   /** Start behind this key. */
   after?: string | undefined;
   limit: number;
+  /** The page ends with the entry whose value takes it to this size. */
+  maxCharacters?: number | undefined;
+}
+
+export function charactersIn(entries: Entry[]): number {
+  return entries.reduce((sum, { value }) => sum + value.length, 0);
+}
+
+export function isFullPage(entries: Entry[], { limit, maxCharacters }: PageRequest): boolean {
+  return entries.length >= limit || (maxCharacters !== undefined && charactersIn(entries) >= maxCharacters);
 }
 
 export interface Entry {

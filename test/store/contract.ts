@@ -79,6 +79,13 @@ export function declareStoreContract(store) {
     ]);
   });
 
+  it("ends a page with the entry that takes it to maxCharacters", async () => {
+    const folder = newFolder();
+    await store().commit(["a", "b", "c", "d"].map((name) => ({ key: folder + name, value: "12345" })));
+    const page = async (maxCharacters) => names(await store().list(folder, { limit: 9, maxCharacters }));
+    expect([await page(1), await page(10), await page(11)]).toEqual([["a"], ["a", "b"], ["a", "b", "c"]]);
+  });
+
   it("treats an expired entry as absent, to reads, lists and conditions", async () => {
     const folder = newFolder("login");
     await store().commit([

@@ -3,6 +3,7 @@ import { Outage, SettingError } from "../../../shared/errors.ts";
 import {
   conditionHolds,
   type Entry,
+  isFullPage,
   type PageRequest,
   type Store,
   splitKey,
@@ -57,14 +58,16 @@ export class LevelStore implements Store {
     return unexpired(await this.#db.get(levelKey(key)).catch(failed), this.#now());
   }
 
-  async list(prefix: string, { after, limit }: PageRequest): Promise<Entry[]> {
+  async list(prefix: string, page: PageRequest): Promise<Entry[]> {
+    const { after } = page;
     const { gte, lt } = levelRange(prefix);
     const entries: Entry[] = [];
     try {
       for await (const entry of this.#db.values(
         after !== undefined && after >= prefix ? { gt: levelKey(after), lt } : { gte, lt },
       )) {
-        if (unexpired(entry, this.#now()) && entries.push(entry) === limit) break;
+        if (unexpired(entry, this.#now())) entries.push(entry);
+        if (isFullPage(entries, page)) break;
       }
     } catch (error) {
       failed(error);
