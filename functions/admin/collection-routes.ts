@@ -54,7 +54,7 @@ export function addCollectionRoutes<Item extends Managed>(
         target === path ? undefined : idInPath(c),
         await readAdminBody(c),
       );
-      const warnings = collection.warnings?.(after) ?? [];
+      const warnings = (await collection.warnings?.(after)) ?? [];
       return jsonReply(c, {
         before: before && collection.describe(before),
         after: collection.describe(after),

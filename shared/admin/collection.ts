@@ -18,6 +18,8 @@ export interface DraftRequest<Item> {
   /** A creation's body, or a JSON merge patch of `existing`. */
   body: JsonObject;
   existing: Item | undefined;
+  /** The body is a record from a backup, which an earlier release may have accepted under wider limits. */
+  isRestore?: boolean;
 }
 
 /** Records with an id, a unique name and a version, behind the five usual routes. */
@@ -33,7 +35,7 @@ export interface Collection<Item extends Managed, Query extends PageQuery = Page
   /** The body that would create this record again, but for its secrets. */
   editable(item: Item): JsonObject;
   /** About the record alone, whatever it refers to. */
-  warnings?(item: Item): string[];
+  warnings?(item: Item): Promise<string[]>;
   /** As the API shows them. */
   present(items: Item[], services: Services): Promise<JsonObject[]>;
 }

@@ -18,6 +18,7 @@ import { isJwtVerifier } from "../verify/jwt-verifier.ts";
 import type { Change } from "./changes.ts";
 import { type Collection, loadItem, stageItem } from "./collection.ts";
 import { containsText, stageClientId } from "./common-fields.ts";
+import { configWarnings } from "./config-warnings.ts";
 import { healthOf } from "./health.ts";
 import { draftMethod, editableMethod } from "./method-draft.ts";
 import { pageFields } from "./paging.ts";
@@ -72,10 +73,13 @@ export const methods: Collection<Method, v.InferOutput<typeof query>> = {
       services,
       items.map(({ id }) => id),
     );
-    return items.map((method, index) => ({
-      ...presentMethod(method, found[ids.indexOf(method.app_connection_id)], services),
-      ...health[index],
-    }));
+    const views: JsonObject[] = [];
+    // One after another, so that a long list leaves room for other requests.
+    for (const [index, method] of items.entries()) {
+      const connection = found[ids.indexOf(method.app_connection_id)];
+      views.push({ ...(await presentMethod(method, connection, services)), ...health[index] });
+    }
+    return views;
   },
 
   async stage(transaction, change) {
@@ -101,18 +105,21 @@ function withoutSecret({ sealed_reviewer_token, ...method }: Method): JsonObject
     : method;
 }
 
-function presentMethod(method: Method, connection: Connection | undefined, { issuer }: Services): JsonObject {
+async function presentMethod(
+  method: Method,
+  connection: Connection | undefined,
+  { issuer }: Services,
+): Promise<JsonObject> {
   return {
     ...withoutSecret(method),
     scopes: method.scopes ?? (connection ? grantedScopes(issuer, method, connection) : []),
     inherits_scopes: method.scopes === null,
     audience: expectedAudience(issuer, method),
-    warnings: [...configWarnings(method), ...(connection ? scopeWarnings(method, connection, issuer) : [])],
+    warnings: [
+      ...(await configWarnings(method)),
+      ...(connection ? scopeWarnings(method, connection, issuer) : []),
+    ],
   };
-}
-
-function configWarnings(method: Method): string[] {
-  return IDENTITY_TYPES[method.type].settings.warnings(method);
 }
 
 function scopeWarnings(method: Method, connection: Connection, issuer: string): string[] {

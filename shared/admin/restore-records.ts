@@ -72,7 +72,10 @@ async function readItem<Item extends Managed>(
   };
   // All the rest goes through the schema, so that a field which this version does not know is refused and not dropped.
   const body = Object.fromEntries(Object.entries(state).filter(([field]) => !Object.hasOwn(own, field)));
-  return { ...(await collection.draft({ services, id: own.id, body, existing: undefined })), ...own } as Item;
+  return {
+    ...(await collection.draft({ services, id: own.id, body, existing: undefined, isRestore: true })),
+    ...own,
+  } as Item;
 }
 
 const clientId = { client_id: matching(GUID, "must be a client id.") };

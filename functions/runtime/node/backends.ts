@@ -1,17 +1,14 @@
 import type { AwsAccess } from "../../../shared/aws/call.ts";
 import { Outage, SettingError } from "../../../shared/errors.ts";
-import type { DeployedKeys } from "../../../shared/issue/signing-key.ts";
 import type { Platform } from "../../../shared/services.ts";
 import type { Store } from "../../../shared/store/store.ts";
-import { credentialSettings, kmsSettings, tableSettings } from "../aws-settings.ts";
+import { credentialSettings, tableSettings } from "../aws-settings.ts";
 import { type Environment, optionalSetting } from "../settings.ts";
 import type { DataFiles } from "./data-dir.ts";
-import { keysFromFile } from "./key-file.ts";
 
-// The embedded store and the key file, unless the settings name DynamoDB or KMS.
+export type Ports = Pick<Platform, "fetch" | "now" | "coalesce" | "log">;
 
-type Ports = Pick<Platform, "fetch" | "now" | "coalesce" | "log">;
-
+/** The embedded store, unless the settings name DynamoDB. */
 export async function openStore(
   env: Environment,
   files: DataFiles,
@@ -32,20 +29,7 @@ export async function openStore(
   return store;
 }
 
-export async function openKeys(env: Environment, files: DataFiles, ports: Ports): Promise<DeployedKeys> {
-  if (!optionalSetting(env, "TOKENFERRY_KMS_KEY_IDS"))
-    return keysFromFile(files.signingKeys, ports.now, ports.log);
-  const { kmsKeys } = await import("../../../shared/issue/kms-keys.ts");
-  const deployedKeys = kmsKeys({ ...kmsSettings(env), credentials: await awsCredentials(env), ...ports });
-  const keys = await Promise.resolve(deployedKeys()).catch(
-    asSettingError("TOKENFERRY_KMS_KEY_IDS", "It needs kms:GetPublicKey and kms:Sign."),
-  );
-  if (keys.length === 0)
-    throw new SettingError("TOKENFERRY_KMS_KEY_IDS names no key that exists and is enabled.");
-  return deployedKeys;
-}
-
-function asSettingError(setting: string, cure: string): (error: unknown) => never {
+export function asSettingError(setting: string, cure: string): (error: unknown) => never {
   return (error) => {
     throw error instanceof Outage
       ? new SettingError(`${setting} cannot be used. ${error.message} ${cure}`)
@@ -54,7 +38,7 @@ function asSettingError(setting: string, cure: string): (error: unknown) => neve
 }
 
 /** From the variables if they are set, and otherwise from wherever the AWS CLI would find them. */
-async function awsCredentials(env: Environment): Promise<AwsAccess["credentials"]> {
+export async function awsCredentials(env: Environment): Promise<AwsAccess["credentials"]> {
   if (optionalSetting(env, "AWS_ACCESS_KEY_ID")) {
     const credentials = credentialSettings(env);
     return () => credentials;

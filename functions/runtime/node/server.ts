@@ -1,4 +1,3 @@
-import { getRequestListener } from "@hono/node-server";
 import type { Log } from "../../../shared/log.ts";
 import { measuredFetch } from "../../../shared/net/measured-fetch.ts";
 import type { UpstreamFetch } from "../../../shared/net/upstream.ts";
@@ -15,14 +14,15 @@ import {
   secretSetting,
   urlSetting,
 } from "../settings.ts";
-import { openKeys, openStore } from "./backends.ts";
+import { openStore } from "./backends.ts";
 import { dataFiles, keptSecret, makeDataDir } from "./data-dir.ts";
 import { nodeFetch } from "./fetch.ts";
-import { createHttpServer, type TlsOptions, transportOf } from "./http-server.ts";
+import { createHttpServer, type TlsOptions } from "./http-server.ts";
 import { drain, listen, urlOf } from "./listen.ts";
 import { metricsRoute } from "./metrics-route.ts";
-import { nextTurn } from "./next-turn.ts";
+import { openKeys, startKeyRing } from "./open-keys.ts";
 import { PrometheusMetrics } from "./prometheus.ts";
+import { requestListener } from "./request-listener.ts";
 import { logToStdout } from "./stdout-log.ts";
 
 export interface ServerOptions {
@@ -86,15 +86,10 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     const secret = givenSecret ?? (await keptSecret(files.secret)).value;
     const deployedKeys = await openKeys(env, files, ports);
 
-    // The app needs its own address, so a request can come before there is one.
     let app: App | undefined;
-    const notYet = (): Response => new Response(null, { status: 503, headers: { "retry-after": "1" } });
     server.on(
       "request",
-      getRequestListener(async (request, { incoming }) => {
-        await nextTurn();
-        return app?.fetch(request, transportOf(incoming.socket)) ?? notYet();
-      }),
+      requestListener(() => app, ports),
     );
     const url = urlOf(tls ? "https" : "http", host, await listen(server, host, options.port));
     // After listening, so that a start that fails does not keep a token that was never shown.
@@ -115,13 +110,12 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
       deployedKeys,
       publishesKeys: true,
     });
+    await startKeyRing(services);
     app = createApp(
       services,
       ...allRoutes({ bootstrapToken: token.value }),
       metricsRoute(metrics, options.publicMetrics === true, token.value),
     );
-    // A new key's wait starts now, and not with the first request. If this fails, that request tries again.
-    await services.keyRing.schedule().catch(() => undefined);
     return { url, issuer, adminToken: token.value, adminTokenIsNew: token.isNew, stop };
   } catch (error) {
     await stop();
