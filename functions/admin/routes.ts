@@ -1,9 +1,8 @@
 import { requirePermission } from "../../shared/admin/actor.ts";
-import { authenticate } from "../../shared/admin/authenticate.ts";
+import { authenticate, hashOfBootstrapToken } from "../../shared/admin/authenticate.ts";
 import { clusterIssuers } from "../../shared/admin/cluster-issuers.ts";
 import { connections } from "../../shared/admin/connections.ts";
 import { REQUEST_DEADLINE_MS, withDeadline } from "../../shared/util/deadline.ts";
-import { sha256 } from "../../shared/util/digest.ts";
 import { type Routes, requestIdOf } from "../http/app.ts";
 import { tokenRequestOf } from "../http/holder.ts";
 import { addAccessRoutes } from "./access-routes.ts";
@@ -19,7 +18,7 @@ export interface AdminSettings {
 }
 
 export function adminRoutes({ bootstrapToken }: AdminSettings): Routes {
-  const hashOfBootstrap = async (): Promise<string | undefined> => bootstrapToken && sha256(bootstrapToken);
+  const hashOfBootstrap = (): Promise<string | undefined> => hashOfBootstrapToken(bootstrapToken);
 
   return (app, services) => {
     const api: AdminApi = (method, path, needs, handler) => {

@@ -20,6 +20,7 @@ import { type AdminContext, type Submitted, transactAs } from "./changes.ts";
 import { type Collection, foldName, loadItem, stageItem } from "./collection.ts";
 import { containsText, nameField } from "./common-fields.ts";
 import { createItem } from "./crud.ts";
+import { issuedTokens, rememberToken } from "./issued-tokens.ts";
 import { pageFields } from "./paging.ts";
 
 export const adminSchema = fields({
@@ -78,11 +79,21 @@ export const admins: Collection<Admin, v.InferOutput<typeof query>> = {
     // Never as a restore: a deleted admin stays deleted, or anyone could come back in their name.
     await stageItem(transaction, admins, { ...change, isRestore: false });
     if (before?.token_hash === after?.token_hash) return;
-    if (before) writes.push(remove(adminTokenKey(before.token_hash)));
+    if (before)
+      writes.push(remove(adminTokenKey(before.token_hash)), rememberToken(before.token_hash, before.id));
     if (!after) return;
-    if (await readValue(services.store, adminTokenKey(after.token_hash)))
-      throw conflict("Another admin has this token.");
+    const [holder, issued] = await Promise.all([
+      readValue(services.store, adminTokenKey(after.token_hash)),
+      issuedTokens.load(services, after.token_hash),
+    ]);
+    if (holder || (issued && issued.admin_id !== after.id))
+      throw conflict("Another admin has, or had, this token.");
     writes.push(put(adminTokenKey(after.token_hash), after.id));
+  },
+
+  // A new admin's token is handed out with the request, whatever is decided.
+  stageHeld({ writes }, { before, after, isRestore }) {
+    if (after && !before && !isRestore) writes.push(rememberToken(after.token_hash, after.id));
   },
 };
 

@@ -7,6 +7,7 @@ import { sha256 } from "../util/digest.ts";
 import { decodeJwt } from "../verify/jwt.ts";
 import { adminTokenKey, readActiveAdmin, readSettings } from "./access-records.ts";
 import { FULL_ACCESS, type Permission, type Principal } from "./actor.ts";
+import { isIssuedHash, isWorkloadToken } from "./issued-tokens.ts";
 
 const PERMISSIONS_BY_SCOPE = new Map<string, Permission[]>([
   ["tokenferry:admin", FULL_ACCESS],
@@ -16,6 +17,11 @@ const PERMISSIONS_BY_SCOPE = new Map<string, Permission[]>([
 
 function permissionsOf(scopes: string[]): Permission[] {
   return scopes.flatMap((scope) => PERMISSIONS_BY_SCOPE.get(scope) ?? []);
+}
+
+/** Undefined when no bootstrap token is set. A workload's token counts as none. */
+export async function hashOfBootstrapToken(token: string | undefined): Promise<string | undefined> {
+  return token === undefined || isWorkloadToken(token) ? undefined : sha256(token);
 }
 
 /** Nothing here is cached: a revoked token stops working with the next request. */
@@ -54,7 +60,7 @@ export async function principalFor(
 ): Promise<Principal | undefined> {
   const currentPermissions = async (): Promise<Permission[] | undefined> =>
     (await principalFor(services, tokenHash, bootstrapHash))?.permissions;
-  if (tokenHash === bootstrapHash) {
+  if (tokenHash === bootstrapHash && !(await isIssuedHash(services.store, tokenHash))) {
     const { dual_control, retired_bootstrap_hash } = await readSettings(services);
     if (retired_bootstrap_hash === tokenHash) return undefined;
     return {

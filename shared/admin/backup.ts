@@ -8,6 +8,7 @@ import { splitKey } from "../store/store.ts";
 import { isoTime } from "../util/time.ts";
 import { SETTINGS_KEY } from "./access-records.ts";
 import { retiredIds } from "./collection.ts";
+import { ISSUED_TOKENS, issuedTokens } from "./issued-tokens.ts";
 import { COLLECTIONS, retiredIdsOf } from "./resources.ts";
 import { methodRevocations, tokenRevocations } from "./revocations.ts";
 import { settings } from "./settings.ts";
@@ -42,6 +43,7 @@ const SECTIONS: Section[] = [
     collection,
     { kind: retiredIdsOf(collection).kind, prefix: retiredIds(collection.kind) },
   ]),
+  { kind: issuedTokens.kind, prefix: ISSUED_TOKENS },
   { kind: settings.kind, prefix: SETTINGS_KEY },
 ];
 

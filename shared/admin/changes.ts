@@ -36,6 +36,8 @@ export interface Resource<State> {
   describe(state: State): JsonObject;
   /** Refuses a change that conflicts with other records, and otherwise adds its writes. */
   stage(transaction: Transaction, change: Change<State>): Promise<void>;
+  /** Adds the writes that cannot wait with a change that does. */
+  stageHeld?(transaction: Transaction, change: Change<State>): void;
   /** A change that only takes access away, and so never waits for an approval. */
   isUrgent?(change: Change<State>): boolean;
   /** Carries over what neither a change that waited nor a restore may take back. */
@@ -84,6 +86,7 @@ export function submit<State>(
     }
     // Staged and thrown away, so that nobody is asked to approve what cannot be applied.
     await resource.stage(new Transaction(services, undefined), change);
+    resource.stageHeld?.(transaction, change);
     const content = { resource: resource.kind, change };
     const request = {
       actor: principal,

@@ -6,6 +6,7 @@ import type { Resource } from "./changes.ts";
 import { clusterIssuers } from "./cluster-issuers.ts";
 import { type Collection, loadItem, type RetiredId, retiredIdKey } from "./collection.ts";
 import { connections } from "./connections.ts";
+import { issuedTokens } from "./issued-tokens.ts";
 import { methods } from "./methods.ts";
 import { methodRevocations, tokenRevocations } from "./revocations.ts";
 import { settings } from "./settings.ts";
@@ -35,6 +36,7 @@ const RESOURCES: Resource<unknown>[] = [
   ...COLLECTIONS,
   ...COLLECTIONS.map(retiredIdsOf),
   settings,
+  issuedTokens,
   keyWithdrawals,
   tokenRevocations,
   methodRevocations,

@@ -24,6 +24,7 @@ import { admins } from "./admins.ts";
 import { clusterIssuers } from "./cluster-issuers.ts";
 import type { Collection } from "./collection.ts";
 import { connections } from "./connections.ts";
+import { issuedTokens } from "./issued-tokens.ts";
 import { methods } from "./methods.ts";
 import { COLLECTIONS, retiredIdsOf } from "./resources.ts";
 import { methodRevocations, tokenRevocations } from "./revocations.ts";
@@ -119,10 +120,11 @@ async function readMethod(record: RecordToRestore, services: Services): Promise<
   };
 }
 
+const NOT_AS_WRITTEN = "is not as the backup wrote it.";
 const retiredId = fields({ id: wholeNumber(1), created_at: time });
 const storedSettings = v.strictObject(
   { version, dual_control: flag, retired_bootstrap_hash: v.nullable(digest) },
-  "is not as the backup wrote it.",
+  NOT_AS_WRITTEN,
 );
 
 /** A restore never brings back a bootstrap token that was retired here. */
@@ -148,6 +150,10 @@ export const RECORD_READERS = new Map<string, Reader>([
     retiredIdsOf(collection).kind,
     itemReader(async ({ state }) => validate(retiredId, state, "state")),
   ]),
+  [
+    issuedTokens.kind,
+    plain(digest, v.strictObject({ admin_id: v.nullable(wholeNumber(1)) }, NOT_AS_WRITTEN)),
+  ],
   [keyWithdrawals.kind, plain(digest, fields({ withdrawn_at: time }))],
   [tokenRevocations.kind, plain(matching(TOKEN_ID, "must be a jti."), revocation)],
   [methodRevocations.kind, plain(wholeNumber(1), revocation)],

@@ -6,6 +6,7 @@ import type { JsonObject } from "../util/json.ts";
 import { readSettings, requireEnoughAdmins, SETTINGS_KEY, type Settings } from "./access-records.ts";
 import { type AdminContext, type Resource, type Submitted, submit } from "./changes.ts";
 import { requireMatch } from "./crud.ts";
+import { rememberToken } from "./issued-tokens.ts";
 
 export const settingsSchema = fields({
   dual_control: v.optional(described(flag, "Every change waits for a second named admin.")),
@@ -22,10 +23,13 @@ export const settings: Resource<Settings> = {
     bootstrap_token_retired: retired_bootstrap_hash !== null,
   }),
 
-  async stage({ services, writes }, { after }) {
+  async stage({ services, writes }, { before, after }) {
     if (!after) throw conflict("Settings cannot be deleted.");
     await requireEnoughAdmins(services, after);
     writes.push(put(SETTINGS_KEY, after));
+    // The settings name one retired token. An earlier one stays retired.
+    const [earlier, retired] = [before?.retired_bootstrap_hash, after.retired_bootstrap_hash];
+    if (earlier && retired && earlier !== retired) writes.push(rememberToken(earlier, null));
   },
 };
 
@@ -46,10 +50,13 @@ export function updateSettings(
     const before = await readSettings(context.services);
     requireMatch(before, ifMatch);
     const kept = before.retired_bootstrap_hash;
+    // The field speaks of the deployed token alone, so false does not bring back an earlier one.
+    const deployed = context.bootstrapHash ?? kept;
+    const notRetired = kept === deployed ? null : kept;
     const after = {
       version: before.version + 1,
       dual_control: dual_control ?? before.dual_control,
-      retired_bootstrap_hash: retire === undefined ? kept : retire ? (context.bootstrapHash ?? kept) : null,
+      retired_bootstrap_hash: retire === undefined ? kept : retire ? deployed : notRetired,
     };
     const isSame = after.dual_control === before.dual_control && after.retired_bootstrap_hash === kept;
     return { id: "settings", before, after: isSame ? before : after };

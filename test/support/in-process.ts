@@ -32,7 +32,7 @@ export async function startDeployment() {
   const issuer = "https://id.example.com";
   const adminToken = "bootstrap-token-for-in-process-tests";
 
-  function startInstance(changes = {}) {
+  function startInstance({ bootstrapToken = adminToken, ...changes } = {}) {
     const platform = {
       issuer,
       secret: "s".repeat(32),
@@ -50,10 +50,10 @@ export async function startDeployment() {
       publishesKeys: true,
       ...changes,
     });
-    const app = createApp(services, ...allRoutes({ bootstrapToken: adminToken }));
+    const app = createApp(services, ...allRoutes({ bootstrapToken }));
     const target = {
       issuer,
-      adminToken,
+      adminToken: bootstrapToken,
       logs: () => entries,
       fetch: async (url, init) => app.fetch(new Request(url, init), {}),
     };
