@@ -3,12 +3,15 @@ import { RequestError } from "../../shared/errors.ts";
 import { outcomeOf } from "../../shared/login/outcome.ts";
 import { Refusal } from "../../shared/policy/checks.ts";
 import type { Services } from "../../shared/services.ts";
+import { Overloaded, type Place } from "../../shared/util/place.ts";
 import { isoTime } from "../../shared/util/time.ts";
 
 /** What a runtime knows about a request that the request itself cannot be trusted to say. */
 export interface Transport {
   /** The `x5t#S256` of a client certificate that the platform has verified. */
   certificateThumbprint?: string | undefined;
+  /** Where the runtime itself must shed load. It then reads the body too, to bound the bytes in flight. */
+  place?: Place & { readBody(maxBytes: number): Promise<Uint8Array | undefined> };
 }
 
 export type AppEnv = { Bindings: Transport; Variables: { requestId?: string } };
@@ -61,9 +64,17 @@ export interface PublicError {
   headers: Record<string, string>;
 }
 
+export const OVERLOADED: PublicError = {
+  status: 503,
+  code: "temporarily_unavailable",
+  message: "The service has too many requests at the moment, and did nothing for this one. Try again.",
+  headers: { "retry-after": "2" },
+};
+
 /** All that a caller may learn of a failure. Every refusal reads the same, and so does every outage. */
 export function publicError(c: AppContext, { issuer }: Services, error: unknown): PublicError {
   if (error instanceof RequestError) return error;
+  if (error instanceof Overloaded) return OVERLOADED;
   if (error instanceof Refusal) {
     const message = `Login refused. An admin can see why at ${issuer}/console/refusals/${requestIdOf(c)}`;
     return { status: 401, code: "unauthorized", message, headers: {} };
@@ -78,6 +89,7 @@ export function errorReply(c: AppContext, { status, code, message, headers }: Pu
 }
 
 export function logFailure(c: AppContext, { log, now }: Services, error: unknown): void {
+  if (error instanceof Overloaded) return;
   const { reason, detail } = outcomeOf(error);
   log({ event: "request_failed", time: isoTime(now()), request_id: requestIdOf(c), reason, detail });
 }

@@ -1,19 +1,24 @@
-import type { Context } from "hono";
 import { invalidField, RequestError } from "../../shared/errors.ts";
 import { isObject, JsonError, type JsonObject, parseJson } from "../../shared/util/json.ts";
+import { Overloaded } from "../../shared/util/place.ts";
 import { readAtMost } from "../../shared/util/stream.ts";
 import { decodeText } from "../../shared/util/text.ts";
+import type { AppContext } from "./app.ts";
 
-export async function readText(c: Context, maxBytes: number): Promise<string> {
+async function readBytes(c: AppContext, maxBytes: number): Promise<Uint8Array | undefined> {
   const declared = Number(c.req.header("content-length") ?? Number.NaN);
-  let bytes: Uint8Array | undefined;
-  try {
-    // A declared length is enforced by the HTTP server, and reading in one piece is much cheaper than a stream.
-    if (Number.isNaN(declared)) bytes = await readAtMost(c.req.raw.body, maxBytes);
-    else if (declared <= maxBytes) bytes = new Uint8Array(await c.req.raw.arrayBuffer());
-  } catch {
-    throw invalidField("body", "ended before it was complete.");
-  }
+  if (declared > maxBytes) return undefined;
+  if (c.env.place) return c.env.place.readBody(maxBytes);
+  // A declared length is enforced by the HTTP server, and reading in one piece is much cheaper than a stream.
+  return Number.isNaN(declared)
+    ? readAtMost(c.req.raw.body, maxBytes)
+    : new Uint8Array(await c.req.raw.arrayBuffer());
+}
+
+export async function readText(c: AppContext, maxBytes: number): Promise<string> {
+  const bytes = await readBytes(c, maxBytes).catch((error: unknown) => {
+    throw error instanceof Overloaded ? error : invalidField("body", "ended before it was complete.");
+  });
   if (!bytes || bytes.length > maxBytes) {
     throw new RequestError(413, "payload_too_large", `body: must be at most ${maxBytes / 1024} KiB.`);
   }
@@ -23,7 +28,7 @@ export async function readText(c: Context, maxBytes: number): Promise<string> {
 }
 
 /** JSON is read as JSON whatever the Content-Type says: people send it with a bare `curl -d`. */
-export async function readJsonObject(c: Context, maxBytes: number): Promise<JsonObject> {
+export async function readJsonObject(c: AppContext, maxBytes: number): Promise<JsonObject> {
   return parseJsonObject(await readText(c, maxBytes));
 }
 
@@ -40,7 +45,7 @@ export function parseJsonObject(text: string): JsonObject {
 }
 
 /** An OAuth form. A JSON object is read too, since that is what people try first. */
-export async function readForm(c: Context, maxBytes: number): Promise<URLSearchParams> {
+export async function readForm(c: AppContext, maxBytes: number): Promise<URLSearchParams> {
   const text = (await readText(c, maxBytes)).trim();
   if (!text.startsWith("{")) return new URLSearchParams(text);
   const form = new URLSearchParams();

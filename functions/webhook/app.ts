@@ -1,7 +1,8 @@
 import { Hono } from "hono";
 import { notFound, RequestError } from "../../shared/errors.ts";
+import { Overloaded } from "../../shared/util/place.ts";
 import { DIALECTS } from "../../shared/webhook/dialects.ts";
-import { type App, errorReply, jsonReply, type PublicError } from "../http/app.ts";
+import { type App, errorReply, jsonReply, OVERLOADED, type PublicError } from "../http/app.ts";
 import { addWebhookRoutes, type Webhook } from "./routes.ts";
 
 const FAULT: PublicError = {
@@ -22,6 +23,8 @@ export function createWebhookApp(webhook: Webhook): App {
   }
   app.get("/healthz", (c) => jsonReply(c, { status: "ok" }));
   app.notFound((c) => errorReply(c, notFound("such route")));
-  app.onError((error, c) => errorReply(c, error instanceof RequestError ? error : FAULT));
+  app.onError((error, c) =>
+    errorReply(c, error instanceof RequestError ? error : error instanceof Overloaded ? OVERLOADED : FAULT),
+  );
   return app;
 }

@@ -1,5 +1,6 @@
 import { outcomeOf } from "../../shared/login/outcome.ts";
 import type { Platform } from "../../shared/services.ts";
+import { Overloaded } from "../../shared/util/place.ts";
 import { excerpt } from "../../shared/util/text.ts";
 import { elapsedMs, isoTime } from "../../shared/util/time.ts";
 import { MAX_REVIEW_BYTES, type Review, readReview } from "../../shared/webhook/admission-review.ts";
@@ -44,6 +45,7 @@ async function answerReview(c: AppContext, dialect: Dialect, webhook: Webhook): 
     record(admission);
     return jsonReply(c, admission.reply);
   } catch (error) {
+    if (error instanceof Overloaded) throw error;
     // Under failurePolicy Fail, a fault of ours keeps the pod out as a denial does.
     const failure = outcomeOf(error);
     record({ ...failure, outcome: failure.outcome === "invalid" ? "invalid" : "denied" });

@@ -33,6 +33,7 @@ function endlessBody() {
 
 function limitOf(route: string) {
   if (route.includes("/k8s/")) return 4 * MIB;
+  if (route.endsWith("/sign-in")) return 16 * KIB;
   return route.includes("/console") || (isAdminApi(route) && !route.endsWith("/explain")) ? MIB : 64 * KIB;
 }
 

@@ -2,9 +2,11 @@ import { type Permission, requirePermission } from "../../../shared/admin/actor.
 import { principalFor } from "../../../shared/admin/authenticate.ts";
 import { forbidden, notFound, RequestError } from "../../../shared/errors.ts";
 import type { Services } from "../../../shared/services.ts";
-import { REQUEST_DEADLINE_MS, type ThrowIfLate, withDeadline } from "../../../shared/util/deadline.ts";
+import type { ThrowIfLate } from "../../../shared/util/deadline.ts";
 import { sha256 } from "../../../shared/util/digest.ts";
 import { type App, type AppContext, logFailure, publicError, requestIdOf } from "../../http/app.ts";
+import { inLaneOf, placeOf, withRequestDeadline } from "../../http/place.ts";
+import { MAX_ADMIN_BYTES } from "../api.ts";
 import { ASSETS, serveAsset } from "./assets/serve.ts";
 import { addAdminPages } from "./pages/admins.ts";
 import { addApprovalPages } from "./pages/approvals.ts";
@@ -17,7 +19,7 @@ import { addMethodPages } from "./pages/method.ts";
 import { addMethodList } from "./pages/method-list.ts";
 import { addNewMethodPages } from "./pages/new-method.ts";
 import { addRefusalPages } from "./pages/refusals.ts";
-import { askToSignIn, signIn, signInPage, signOut } from "./pages/sign-in.ts";
+import { askToSignIn, MAX_SIGN_IN_BYTES, signIn, signInPage, signOut } from "./pages/sign-in.ts";
 import { hasCsrfToken, readPostedForm, requireSameOrigin } from "./posts.ts";
 import { redirect } from "./replies.ts";
 import { readSession } from "./session.ts";
@@ -46,26 +48,36 @@ export function addConsole(
     return (c) =>
       answer(visitOf(c, services), (visit) => {
         if (c.req.method === "POST") requireSameOrigin(visit);
-        return withDeadline(REQUEST_DEADLINE_MS, (throwIfLate) => handler(visit, throwIfLate));
+        return withRequestDeadline(c, (throwIfLate) => handler(visit, throwIfLate));
       });
   }
 
   function forAdmins(needs: Permission, handler: Handler<AdminVisit>): (c: AppContext) => Promise<Response> {
     return forAnyone(async (visit, throwIfLate) => {
-      const [session, bootstrapHash] = await Promise.all([readSession(visit), hashOfBootstrap()]);
-      const principal = session && (await principalFor(services, await sha256(session.token), bootstrapHash));
-      if (!principal) return askToSignIn(visit);
+      const known = await placeOf(visit.c).checkInTurn(async () => {
+        const [session, bootstrapHash] = await Promise.all([readSession(visit), hashOfBootstrap()]);
+        const principal =
+          session && (await principalFor(services, await sha256(session.token), bootstrapHash));
+        return principal && { session, principal, bootstrapHash };
+      });
+      if (!known) return askToSignIn(visit);
 
+      const { session, principal, bootstrapHash } = known;
       const context = { services, principal, requestId: requestIdOf(visit.c), bootstrapHash, throwIfLate };
       const canWrite = principal.permissions.includes("write");
-      return answer({ ...visit, context, session, canWrite, form: new URLSearchParams() }, async (admin) => {
-        requirePermission(principal, needs);
-        if (visit.c.req.method !== "POST") return handler(admin);
-        const form = await readPostedForm(visit);
-        if (!(await hasCsrfToken(form, session.csrf)))
-          throw forbidden("This form is not from your current session, so nothing was done. Open it again.");
-        return handler({ ...admin, form });
-      });
+      const admin = { ...visit, context, session, canWrite, form: new URLSearchParams() };
+      return inLaneOf(visit.c, principal, () =>
+        answer(admin, async () => {
+          requirePermission(principal, needs);
+          if (visit.c.req.method !== "POST") return handler(admin);
+          const form = await readPostedForm(visit, MAX_ADMIN_BYTES);
+          if (!(await hasCsrfToken(form, session.csrf)))
+            throw forbidden(
+              "This form is not from your current session, so nothing was done. Open it again.",
+            );
+          return handler({ ...admin, form });
+        }),
+      );
     });
   }
 
@@ -81,7 +93,10 @@ export function addConsole(
   app.get(`${CONSOLE_PATH}/sign-in`, forAnyone(signInPage));
   app.post(
     `${CONSOLE_PATH}/sign-in`,
-    forAnyone(async (visit) => signIn(visit, await hashOfBootstrap())),
+    forAnyone(async (visit) => {
+      const form = await readPostedForm(visit, MAX_SIGN_IN_BYTES);
+      return placeOf(visit.c).checkInTurn(async () => signIn(visit, form, await hashOfBootstrap()));
+    }),
   );
 
   const pages: Pages = (method, path, needs, handler) => {

@@ -4,7 +4,7 @@ import { createServer as createTlsServer } from "node:https";
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import { SettingError } from "../../../shared/errors.ts";
-import type { Transport } from "../../http/app.ts";
+import { limitConnections } from "./connections.ts";
 
 /** PEM texts. */
 export interface TlsOptions {
@@ -23,8 +23,10 @@ const TIMEOUTS = {
 };
 
 export function createHttpServer(tls: TlsOptions | undefined): Server {
-  if (!tls) return createServer(TIMEOUTS);
-  const { cert, key, clientCa: ca } = tls;
+  return limitConnections(tls ? createHttpsServer(tls) : createServer(TIMEOUTS));
+}
+
+function createHttpsServer({ cert, key, clientCa: ca }: TlsOptions): Server {
   try {
     return (
       createTlsServer({
@@ -46,13 +48,9 @@ export function createHttpServer(tls: TlsOptions | undefined): Server {
   }
 }
 
-const NO_CERTIFICATE: Transport = {};
-
 /** A certificate that the client CA did not issue counts as none. */
-export function transportOf(socket: Socket): Transport {
+export function thumbprintOf(socket: Socket): string | undefined {
   const der =
     socket instanceof TLSSocket && socket.authorized ? socket.getPeerX509Certificate()?.raw : undefined;
-  return der
-    ? { certificateThumbprint: createHash("sha256").update(der).digest("base64url") }
-    : NO_CERTIFICATE;
+  return der && createHash("sha256").update(der).digest("base64url");
 }

@@ -1,5 +1,6 @@
 import type { LogEntry } from "../../../shared/log.ts";
 import { labelValue, MEASURES, type Measure, measureOf } from "../../../shared/metrics.ts";
+import { SHED_EVENT } from "./shed-log.ts";
 
 export const PROMETHEUS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
 
@@ -29,8 +30,12 @@ interface Histogram {
 /** Histograms of the log's entries, in Prometheus's text format. */
 export class PrometheusMetrics {
   readonly #series = new Map(MEASURES.map((measure) => [measure, new Map<string, Histogram>()]));
+  /** By reason. Only Node sheds load, and one of its log entries stands for many requests. */
+  readonly #shed = new Map<unknown, number>();
 
   observe(entry: LogEntry): void {
+    if (entry.event === SHED_EVENT)
+      this.#shed.set(entry.reason, (this.#shed.get(entry.reason) ?? 0) + Number(entry.count));
     const measure = measureOf(entry);
     const series = measure && this.#series.get(measure);
     if (!series) return;
@@ -45,7 +50,12 @@ export class PrometheusMetrics {
   }
 
   render(): string {
-    return [...this.#series].flatMap(([measure, series]) => renderMeasure(measure, [...series])).join("");
+    const shed = "tokenferry_shed_total";
+    return [
+      ...[...this.#series].flatMap(([measure, series]) => renderMeasure(measure, [...series])),
+      `# HELP ${shed} Requests and connections that there was no room for.\n# TYPE ${shed} counter\n`,
+      ...[...this.#shed].map(([reason, count]) => `${shed}{reason="${reason}"} ${count}\n`),
+    ].join("");
   }
 }
 

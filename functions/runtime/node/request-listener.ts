@@ -1,19 +1,63 @@
-import type { RequestListener } from "node:http";
+import type { IncomingMessage, RequestListener, Server, ServerResponse } from "node:http";
 import { getRequestListener } from "@hono/node-server";
 import type { Log } from "../../../shared/log.ts";
 import type { Clock } from "../../../shared/util/time.ts";
 import type { App } from "../../http/app.ts";
-import { transportOf } from "./http-server.ts";
+import { thumbprintOf } from "./http-server.ts";
 import { nextTurn } from "./next-turn.ts";
+import { createCapacity, RequestPlace } from "./request-place.ts";
+import { shedLog } from "./shed-log.ts";
+
+/** Of all connections together. */
+const MAX_PIPELINED = 1000;
 
 /** The app needs its own address, so a request can come before `currentApp` has one to give. */
 export function requestListener(
   currentApp: () => App | undefined,
-  _ports: { log: Log; now: Clock },
+  ports: { log: Log; now: Clock },
 ): RequestListener {
-  const notYet = (): Response => new Response(null, { status: 503, headers: { "retry-after": "1" } });
-  return getRequestListener(async (request, { incoming }) => {
+  const noteShed = shedLog(ports);
+  const capacity = createCapacity(noteShed);
+  const places = new WeakMap<object, RequestPlace>();
+  let pipelined = 0;
+
+  const respond = getRequestListener(async (request, { incoming }) => {
     await nextTurn();
-    return currentApp()?.fetch(request, transportOf(incoming.socket)) ?? notYet();
+    const [app, place] = [currentApp(), places.get(incoming)];
+    if (!app || !place) return new Response(null, { status: 503, headers: { "retry-after": "1" } });
+    const transport = { certificateThumbprint: thumbprintOf(incoming.socket), place };
+    return place.keepFor(Promise.resolve(app.fetch(request, transport)));
   });
+
+  async function serve(incoming: IncomingMessage, outgoing: ServerResponse): Promise<void> {
+    const place = new RequestPlace(capacity, incoming, outgoing);
+    places.set(incoming, place);
+    await respond(incoming, outgoing);
+    place.watchReply();
+  }
+
+  /** Node would start every request that a connection sends ahead, and one packet can hold thousands. */
+  function serveAfterEarlierReplies(incoming: IncomingMessage, outgoing: ServerResponse): void {
+    if (incoming.socket.destroyed) return;
+    if (pipelined === MAX_PIPELINED) {
+      noteShed("pipelining");
+      incoming.socket.destroy();
+      return;
+    }
+    pipelined++;
+    const leaveLine = (): void => void pipelined--;
+    incoming.once("close", leaveLine);
+    outgoing.once("socket", () => {
+      if (incoming.closed) return;
+      incoming.off("close", leaveLine);
+      leaveLine();
+      void serve(incoming, outgoing);
+    });
+  }
+
+  return function (this: Server, incoming, outgoing) {
+    if (this.listenerCount("drop") === 0) this.on("drop", () => noteShed("connections"));
+    if (outgoing.socket) void serve(incoming, outgoing);
+    else serveAfterEarlierReplies(incoming, outgoing);
+  };
 }

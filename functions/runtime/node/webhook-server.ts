@@ -1,10 +1,10 @@
 import type { Server } from "node:https";
-import { getRequestListener } from "@hono/node-server";
 import { isoTime } from "../../../shared/util/time.ts";
 import { createWebhookApp } from "../../webhook/app.ts";
 import type { Webhook } from "../../webhook/routes.ts";
 import { createHttpServer } from "./http-server.ts";
 import { drain, listen, urlOf } from "./listen.ts";
+import { requestListener } from "./request-listener.ts";
 import { readTlsPair, type TlsFiles, watchTlsPair } from "./tls-files.ts";
 
 export interface WebhookServerOptions extends TlsFiles {
@@ -29,7 +29,7 @@ export async function startWebhookServer(
   const server = createHttpServer(pair) as Server;
   server.on(
     "request",
-    getRequestListener((request) => app.fetch(request, {})),
+    requestListener(() => app, webhook),
   );
   // Longer than the 90 s for which the API server keeps an idle connection, or a review could go into a closed one.
   server.keepAliveTimeout = 95_000;

@@ -6,13 +6,16 @@ import { requestIdOf } from "../../../http/app.ts";
 import { clearCookie, readCookie, writeCookie } from "../cookies.ts";
 import { control } from "../forms/controls.ts";
 import type { Field } from "../forms/fields.ts";
-import { hasCsrfToken, readPostedForm } from "../posts.ts";
+import { hasCsrfToken } from "../posts.ts";
 import { redirect } from "../replies.ts";
 import { endSession, readSession, startSession } from "../session.ts";
 import { html } from "../view/html.ts";
 import { page } from "../view/layout.ts";
 import { hiddenInputs } from "../view/parts.ts";
 import { type AdminVisit, pathOf, type Visit } from "../visit.ts";
+
+/** A token and a link. The token must fit in a cookie of 4 KiB. */
+export const MAX_SIGN_IN_BYTES = 16 * 1024;
 
 const TOKEN_FIELD: Field = {
   path: "token",
@@ -56,8 +59,11 @@ export async function askToSignIn(visit: Visit): Promise<Response> {
   return redirect(visit, next ? `/sign-in?${new URLSearchParams({ next })}` : "/sign-in");
 }
 
-export async function signIn(visit: Visit, bootstrapHash: string | undefined): Promise<Response> {
-  const form = await readPostedForm(visit);
+export async function signIn(
+  visit: Visit,
+  form: URLSearchParams,
+  bootstrapHash: string | undefined,
+): Promise<Response> {
   const next = safeNext(form.get("next"));
   if (!(await hasCsrfToken(form, readCookie(visit, "sign_in"))))
     return signInForm(visit, next, 403, "This form had expired, or cookies are blocked. Try again.");
