@@ -5,6 +5,7 @@ import { nearestName } from "../shared/util/nearest.ts";
 import { showInvisible } from "../shared/util/text.ts";
 import { CommandError, EXIT, HelpRequest, usageError } from "./command.ts";
 import { COMMANDS } from "./commands.ts";
+import { failOnLostOutput } from "./lost-output.ts";
 
 function overview(): string {
   const width = Math.max(...Object.keys(COMMANDS).map((name) => name.length));
@@ -42,8 +43,5 @@ function report(error: unknown): number {
   return error instanceof CommandError ? error.exitCode : EXIT.usage;
 }
 
-// A reader that has seen enough, such as `head`, is no error.
-process.stdout.on("error", (error: NodeJS.ErrnoException) => {
-  if (error.code !== "EPIPE") throw error;
-});
+failOnLostOutput();
 process.exitCode = await dispatch(process.argv.slice(2)).catch(report);
