@@ -1,10 +1,14 @@
 import { X509Certificate } from "node:crypto";
 import { resolve } from "node:path";
+import { acceptParts } from "../functions/runtime/node/data-dir/accept.ts";
+import { isPart, PARTS } from "../functions/runtime/node/data-dir/inventory.ts";
 import { DEFAULT_DATA_DIR, dataFiles } from "../functions/runtime/node/data-dir.ts";
 import type { TlsOptions } from "../functions/runtime/node/http-server.ts";
 import { type RunningServer, startServer } from "../functions/runtime/node/server.ts";
+import { logToStderr } from "../functions/runtime/node/stdout-log.ts";
 import { limitYoungGeneration } from "../functions/runtime/node/young-generation.ts";
 import { PemError, readPublicPem } from "../shared/util/pem.ts";
+import { showInvisible } from "../shared/util/text.ts";
 import { type Command, EXIT, readArguments, readPort, stopSignal, usageError } from "./command.ts";
 import { readInput } from "./input.ts";
 
@@ -19,6 +23,7 @@ Usage: tokenferry serve [options]
   --issuer URL      The public URL (default TOKENFERRY_ISSUER, or the address it listens on)
   --allow-loopback  Let methods use loopback and http upstreams, for trials
   --public-metrics  Serve /metrics without an admin token
+  --accept NAME     Take a changed or lost file of the data directory as it now is, and exit (repeatable)
 
   --tls-cert FILE       Serve HTTPS with this PEM certificate chain
   --tls-key FILE        and its key
@@ -36,6 +41,7 @@ const FLAGS = {
   issuer: { type: "string" },
   "allow-loopback": { type: "boolean" },
   "public-metrics": { type: "boolean" },
+  accept: { type: "string", multiple: true },
   "tls-cert": { type: "string" },
   "tls-key": { type: "string" },
   "tls-client-ca": { type: "string" },
@@ -44,6 +50,7 @@ const FLAGS = {
 export const run: Command = async (args) => {
   const { values } = readArguments(args, FLAGS, HELP);
   const dataDir = resolve(values["data-dir"]);
+  if (values.accept) return accept(dataDir, values.accept);
   const stopped = stopSignal();
   limitYoungGeneration();
   const server = await startServer({
@@ -57,12 +64,21 @@ export const run: Command = async (args) => {
     env: process.env,
   });
   // On stderr, apart from the log: the first greeting holds the admin token.
-  console.error(greeting(server, dataDir));
+  for (const notice of server.notices) logToStderr(`warning: ${showInvisible(notice)}`);
+  logToStderr(greeting(server, dataDir));
   await stopped;
   await server.stop();
-  console.error("Tokenferry has stopped.");
+  logToStderr("Tokenferry has stopped.");
   return EXIT.ok;
 };
+
+/** It does not go on to serve, so that the flag cannot stay in a unit file and switch the checks off. */
+async function accept(dataDir: string, names: string[]): Promise<number> {
+  if (!names.every(isPart)) throw usageError(`--accept takes one of: ${PARTS.join(", ")}.`);
+  for (const line of await acceptParts(dataDir, names, process.env)) console.log(showInvisible(line));
+  console.log("Now start tokenferry serve without --accept.");
+  return EXIT.ok;
+}
 
 async function readTls(
   certFile?: string,
@@ -94,7 +110,7 @@ function greeting({ url, issuer, adminToken, adminTokenIsNew }: RunningServer, d
   if (!adminTokenIsNew) return listening;
   return `${listening}
 
-This is the first start. The admin token is shown only now, and kept in ${dataFiles(dataDir).adminToken}
+The admin token is new. It is shown only now, and kept in ${dataFiles(dataDir).adminToken}
 
   export TOKENFERRY_URL=${url}
   export TOKENFERRY_ADMIN_TOKEN=${adminToken}

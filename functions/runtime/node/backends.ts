@@ -12,10 +12,10 @@ export type Ports = Pick<Platform, "fetch" | "now" | "coalesce" | "log">;
 export async function openStore(
   env: Environment,
   files: DataFiles,
-  { fetch, now }: Ports,
+  { fetch, now, log }: Ports,
 ): Promise<Store & { close?(): Promise<void> }> {
   if (!optionalSetting(env, "TOKENFERRY_TABLE"))
-    return (await import("./level-store.ts")).LevelStore.open(files.store, now);
+    return (await import("./level-store.ts")).LevelStore.open(files.store, now, log);
   const { DynamoStore } = await import("../../../shared/store/dynamodb.ts");
   const store = new DynamoStore({
     ...tableSettings(env),

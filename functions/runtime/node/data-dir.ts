@@ -5,6 +5,7 @@ import { randomSecret } from "../../../shared/util/digest.ts";
 import { readTextFile, writePrivateFile } from "./private-files.ts";
 
 export const DEFAULT_DATA_DIR = ".tokenferry";
+export const ADMIN_TOKEN_PREFIX = "tfa_";
 
 export interface DataFiles {
   store: string;
@@ -30,15 +31,22 @@ export async function makeDataDir(dataDir: string): Promise<void> {
   });
 }
 
-/** The secret in a file, which is made on first use. */
+export const SECRET_FORM = "one line of at least 32 ASCII characters, with no spaces";
+
+/** Undefined unless the text has that form. */
+export function secretIn(text: string): string | undefined {
+  return /^[!-~]{32,}$/.exec(text.trim())?.[0];
+}
+
+/** The secret in a file, which is made on first use. `openDataDir` has refused a file that went missing since. */
 export async function keptSecret(path: string, prefix = ""): Promise<{ value: string; isNew: boolean }> {
-  const kept = (await readTextFile(path))?.trim();
-  if (kept === undefined) {
+  const text = await readTextFile(path);
+  if (text === undefined) {
     const value = prefix + randomSecret();
     await writePrivateFile(path, `${value}\n`);
     return { value, isNew: true };
   }
-  if (!/^[!-~]{32,}$/.test(kept))
-    throw new SettingError(`${path} must hold one line of at least 32 ASCII characters, with no spaces.`);
-  return { value: kept, isNew: false };
+  const value = secretIn(text);
+  if (!value) throw new SettingError(`${path} must hold ${SECRET_FORM}.`);
+  return { value, isNew: false };
 }

@@ -1,5 +1,4 @@
-import { ClassicLevel } from "classic-level";
-import { Outage, SettingError } from "../../../shared/errors.ts";
+import type { Log } from "../../../shared/log.ts";
 import {
   conditionHolds,
   type Entry,
@@ -11,6 +10,7 @@ import {
   type Write,
 } from "../../../shared/store/store.ts";
 import type { Clock } from "../../../shared/util/time.ts";
+import { Database } from "./level/database.ts";
 
 const SWEEP_INTERVAL_MS = 60_000;
 const SWEEP_BATCH = 500;
@@ -27,52 +27,44 @@ function levelRange(prefix: string): { gte: string; lt: string } {
 
 /** The embedded store. One process holds it at a time, so conditions need only a queue. */
 export class LevelStore implements Store {
-  readonly #db: ClassicLevel<string, Entry>;
+  readonly #db: Database;
   readonly #now: Clock;
   readonly #sweeper: NodeJS.Timeout;
   /** The last commit in line for each key. Commits of unrelated keys share their wait for the disk. */
   readonly #queues = new Map<string, Promise<unknown>>();
 
-  private constructor(db: ClassicLevel<string, Entry>, now: Clock) {
+  private constructor(db: Database, now: Clock) {
     this.#db = db;
     this.#now = now;
     this.#sweeper = setInterval(() => this.sweep().catch(() => undefined), SWEEP_INTERVAL_MS).unref();
   }
 
-  static async open(directory: string, now: Clock = Date.now): Promise<LevelStore> {
-    const db = new ClassicLevel<string, Entry>(directory, { valueEncoding: "json" });
-    try {
-      await db.open();
-    } catch (error) {
-      const { code, message } = ((error as Error).cause ?? error) as NodeJS.ErrnoException;
-      throw new SettingError(
-        code === "LEVEL_LOCKED"
-          ? `Another process is using ${directory}. Stop it, or pass another --data-dir.`
-          : `The store in ${directory} does not open: ${message}`,
-      );
-    }
-    return new LevelStore(db, now);
+  /** It trusts the files: `openDataDir` checks them first. */
+  static async open(
+    directory: string,
+    now: Clock = Date.now,
+    log: Log = () => undefined,
+  ): Promise<LevelStore> {
+    return new LevelStore(await Database.open(directory, now, log), now);
   }
 
   async get(key: string): Promise<Entry | undefined> {
-    return unexpired(await this.#db.get(levelKey(key)).catch(failed), this.#now());
+    return unexpired(await this.#db.read((level) => level.get(levelKey(key))), this.#now());
   }
 
-  async list(prefix: string, page: PageRequest): Promise<Entry[]> {
+  list(prefix: string, page: PageRequest): Promise<Entry[]> {
     const { after } = page;
     const { gte, lt } = levelRange(prefix);
-    const entries: Entry[] = [];
-    try {
-      for await (const entry of this.#db.values(
+    return this.#db.read(async (level) => {
+      const entries: Entry[] = [];
+      for await (const entry of level.values(
         after !== undefined && after >= prefix ? { gt: levelKey(after), lt } : { gte, lt },
       )) {
         if (unexpired(entry, this.#now())) entries.push(entry);
         if (isFullPage(entries, page)) break;
       }
-    } catch (error) {
-      failed(error);
-    }
-    return entries;
+      return entries;
+    });
   }
 
   commit(writes: Write[]): Promise<boolean> {
@@ -87,7 +79,7 @@ export class LevelStore implements Store {
           ? ({ type: "del", key: levelKey(key) } as const)
           : ({ type: "put", key: levelKey(key), value: { key, value, revision, expiresAt } } as const),
       );
-      await this.#db.batch(operations, { sync: true }).catch(failed);
+      await this.#db.write(operations);
       return true;
     });
   }
@@ -95,16 +87,18 @@ export class LevelStore implements Store {
   /** Frees the space of expired entries, and says how many there were. Only logins and revocations leave such entries. */
   async sweep(): Promise<number> {
     let removed = 0;
-    let due: string[] = [];
     for (const prefix of ["login/", "config/revoked"]) {
-      for await (const entry of this.#db.values({ gte: prefix, lt: `${prefix}\u{10ffff}` })) {
-        if (!unexpired(entry, this.#now()) && due.push(entry.key) === SWEEP_BATCH) {
-          removed += await this.#removeExpired(due);
-          due = [];
-        }
+      // In pages, because a reopening waits for every read.
+      for (let gt: string | undefined = prefix; gt !== undefined; ) {
+        const range = { gt, lt: `${prefix}\u{10ffff}`, limit: SWEEP_BATCH };
+        const page: Entry[] = await this.#db.read((level) => level.values(range).all());
+        const due = page.filter((entry) => !unexpired(entry, this.#now())).map(({ key }) => key);
+        if (due.length > 0) removed += await this.#removeExpired(due);
+        const last = page.at(-1);
+        gt = last && levelKey(last.key);
       }
     }
-    return removed + (await this.#removeExpired(due));
+    return removed;
   }
 
   async close(): Promise<void> {
@@ -115,15 +109,17 @@ export class LevelStore implements Store {
 
   #removeExpired(keys: string[]): Promise<number> {
     return this.#inTurn(keys, async () => {
-      const current = await this.#db.getMany(keys.map(levelKey));
+      const current = await this.#db.read((level) => level.getMany(keys.map(levelKey)));
       const expired = keys.filter((_key, index) => !unexpired(current[index], this.#now()));
-      await this.#db.batch(expired.map((key) => ({ type: "del", key: levelKey(key) })));
+      await this.#db.write(expired.map((key) => ({ type: "del", key: levelKey(key) })));
       return expired.length;
     });
   }
 
   #inTurn<Result>(keys: string[], task: () => Promise<Result>): Promise<Result> {
-    const result = Promise.all(keys.map((key) => this.#queues.get(key))).then(task);
+    const result = Promise.all(keys.map((key) => this.#queues.get(key)))
+      .then(() => this.#db.requireWritable())
+      .then(task);
     const settled: Promise<unknown> = result
       .catch(() => undefined)
       .then(() => {
@@ -132,11 +128,4 @@ export class LevelStore implements Store {
     for (const key of keys) this.#queues.set(key, settled);
     return result;
   }
-}
-
-function failed(error: unknown): never {
-  throw new Outage(
-    "store_unavailable",
-    `The embedded store failed (${(error as NodeJS.ErrnoException).code}).`,
-  );
 }

@@ -6,12 +6,20 @@ import { tokenRequestOf } from "../../http/holder.ts";
 import { PROMETHEUS_TYPE, type PrometheusMetrics } from "./prometheus.ts";
 
 /** Any admin's or viewer's token can scrape. */
-export function metricsRoute(metrics: PrometheusMetrics, isPublic: boolean, bootstrapToken: string): Routes {
+export function metricsRoute(
+  metrics: PrometheusMetrics,
+  isPublic: boolean,
+  bootstrapToken: string | undefined,
+): Routes {
   return (app, services) => {
     app.get("/metrics", async (c) => {
       if (!isPublic)
         requirePermission(
-          await authenticate(services, tokenRequestOf(c, services), await sha256(bootstrapToken)),
+          await authenticate(
+            services,
+            tokenRequestOf(c, services),
+            bootstrapToken && (await sha256(bootstrapToken)),
+          ),
           "read",
         );
       return c.body(metrics.render(), 200, { "content-type": PROMETHEUS_TYPE, "cache-control": "no-store" });

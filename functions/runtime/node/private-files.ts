@@ -1,5 +1,6 @@
 import { open, readFile, rename, rm } from "node:fs/promises";
 import { dirname } from "node:path";
+import * as v from "valibot";
 import { SettingError } from "../../../shared/errors.ts";
 import { decodeText } from "../../../shared/util/text.ts";
 
@@ -14,8 +15,9 @@ export async function writePrivateFile(path: string, content: string): Promise<v
       .finally(() => file.close());
     await rename(temporary, path);
   } catch (error) {
-    await rm(temporary, { force: true });
-    throw error;
+    await rm(temporary, { force: true }).catch(() => undefined);
+    const { code } = error as NodeJS.ErrnoException;
+    throw Object.assign(new SettingError(`${path} cannot be written (${code}).`), { code });
   }
   // Windows cannot open a directory, and needs no such step.
   if (process.platform === "win32") return;
@@ -23,17 +25,33 @@ export async function writePrivateFile(path: string, content: string): Promise<v
   await directory.sync().finally(() => directory.close());
 }
 
-/** Undefined when there is no such file. */
-export async function readTextFile(path: string): Promise<string | undefined> {
-  let bytes: Uint8Array;
+export async function readFileIfThere(path: string): Promise<Buffer | undefined> {
   try {
-    bytes = await readFile(path);
+    return await readFile(path);
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     if (code === "ENOENT") return undefined;
     throw new SettingError(`${path} cannot be read (${code}).`);
   }
+}
+
+/** Undefined when there is no such file. */
+export async function readTextFile(path: string): Promise<string | undefined> {
+  const bytes = await readFileIfThere(path);
+  if (bytes === undefined) return undefined;
   const text = decodeText(bytes);
   if (text === undefined) throw new SettingError(`${path} is neither UTF-8 nor UTF-16 text.`);
   return text;
+}
+
+/** Undefined for anything else. There is no message, because the parser's would quote the file. */
+export function parseJsonAs<Value>(
+  schema: v.GenericSchema<unknown, Value>,
+  bytes: Buffer,
+): Value | undefined {
+  try {
+    return v.parse(schema, JSON.parse(decodeText(bytes) ?? ""));
+  } catch {
+    return undefined;
+  }
 }

@@ -15,7 +15,9 @@ import {
   urlSetting,
 } from "../settings.ts";
 import { openStore } from "./backends.ts";
-import { dataFiles, keptSecret, makeDataDir } from "./data-dir.ts";
+import { bootstrapToken } from "./bootstrap-token.ts";
+import { openDataDir } from "./data-dir/open.ts";
+import { dataFiles, keptSecret } from "./data-dir.ts";
 import { nodeFetch } from "./fetch.ts";
 import { createHttpServer, type TlsOptions } from "./http-server.ts";
 import { drain, listen, urlOf } from "./listen.ts";
@@ -43,9 +45,12 @@ export interface ServerOptions {
 export interface RunningServer {
   url: string;
   issuer: string;
+  /** The bootstrap token. Empty if there is none. */
   adminToken: string;
   /** Whether this start made the admin token. */
   adminTokenIsNew: boolean;
+  /** What the operator should know about this start. */
+  notices: string[];
   stop(): Promise<void>;
 }
 
@@ -73,13 +78,17 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     fetch: measuredFetch(options.fetch ?? nodeFetch, log, now),
   };
 
-  await makeDataDir(dataDir);
   const files = dataFiles(dataDir);
   // First, because the embedded store's lock keeps a second process from making other secrets.
-  const store = await openStore(env, files, ports);
+  const directory = await openDataDir(dataDir, env, ports);
+  const store = await openStore(env, files, ports).catch(async (error: unknown) => {
+    await directory.close();
+    throw error;
+  });
   const stop = async (): Promise<void> => {
     await drain(server);
     await store.close?.();
+    await directory.close();
   };
 
   try {
@@ -93,9 +102,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     );
     const url = urlOf(tls ? "https" : "http", host, await listen(server, host, options.port));
     // After listening, so that a start that fails does not keep a token that was never shown.
-    const token = givenToken
-      ? { value: givenToken, isNew: false }
-      : await keptSecret(files.adminToken, "tfa_");
+    const token = await bootstrapToken(givenToken, store, dataDir);
 
     const issuer = publicUrl ?? url;
     const mtlsUrl = givenMtlsUrl ?? (tls?.clientCa && issuer);
@@ -111,12 +118,14 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
       publishesKeys: true,
     });
     await startKeyRing(services);
+    await directory.keepInventory(deployedKeys);
     app = createApp(
       services,
       ...allRoutes({ bootstrapToken: token.value }),
       metricsRoute(metrics, options.publicMetrics === true, token.value),
     );
-    return { url, issuer, adminToken: token.value, adminTokenIsNew: token.isNew, stop };
+    const notices = [...directory.notices, ...token.notices];
+    return { url, issuer, adminToken: token.value ?? "", adminTokenIsNew: token.isNew, notices, stop };
   } catch (error) {
     await stop();
     throw error;
