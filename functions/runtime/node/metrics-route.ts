@@ -3,6 +3,7 @@ import { authenticate } from "../../../shared/admin/authenticate.ts";
 import { sha256 } from "../../../shared/util/digest.ts";
 import type { Routes } from "../../http/app.ts";
 import { tokenRequestOf } from "../../http/holder.ts";
+import { placeOf } from "../../http/place.ts";
 import { PROMETHEUS_TYPE, type PrometheusMetrics } from "./prometheus.ts";
 
 /** Any admin's or viewer's token can scrape. */
@@ -13,15 +14,16 @@ export function metricsRoute(
 ): Routes {
   return (app, services) => {
     app.get("/metrics", async (c) => {
-      if (!isPublic)
-        requirePermission(
-          await authenticate(
+      if (!isPublic) {
+        const principal = await placeOf(c).checkInTurn(async () =>
+          authenticate(
             services,
             tokenRequestOf(c, services),
             bootstrapToken && (await sha256(bootstrapToken)),
           ),
-          "read",
         );
+        requirePermission(principal, "read");
+      }
       return c.body(metrics.render(), 200, { "content-type": PROMETHEUS_TYPE, "cache-control": "no-store" });
     });
   };
