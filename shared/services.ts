@@ -43,12 +43,13 @@ export interface Services extends Omit<Platform, "secret"> {
 
 export function createServices({ secret, ...platform }: Platform): Services {
   const records = new RecordCache(platform.store, platform.now, platform.coalesce);
+  const sealer = new Sealer(secret);
   return {
     ...platform,
     records,
-    keyRing: new KeyRing(platform, records),
+    keyRing: new KeyRing(platform, records, sealer),
     issuerKeys: new IssuerKeyCache(platform),
-    sealer: new Sealer(secret),
+    sealer,
     limiter: new LoginLimiter(platform),
     recorder: new Recorder(platform),
   };

@@ -1,18 +1,22 @@
 import { DEFAULT_DATA_DIR, dataFiles } from "../../functions/runtime/node/data-dir.ts";
 import { addKeyToFile } from "../../functions/runtime/node/key-file.ts";
-import type { KeyView } from "../../shared/admin/signing-keys.ts";
+import type { KeyReport } from "../../shared/admin/signing-keys.ts";
 import { type Command, usageError } from "../command.ts";
 import { change } from "./collection-actions.ts";
 import { commandGroup } from "./command-group.ts";
-import { printLine, printTable } from "./output.ts";
+import { printLine, printTable, printWarning } from "./output.ts";
 
 export const keys: Command = commandGroup(
   "keys",
   {
     list: {
-      summary: "Shows each signing key's state.",
-      run: async ({ api, show }) =>
-        show(await api.all<KeyView>("/keys"), (items) =>
+      summary: "Shows each signing key's state, and warns of any that fails or is held back.",
+      async run({ api, show }) {
+        // A server of an earlier version sends no warnings.
+        const { items, warnings = [] } = await api.get<Pick<KeyReport, "items"> & Partial<KeyReport>>(
+          "/keys",
+        );
+        show(items, () =>
           printTable(items, {
             KID: (key) => key.kid,
             ALG: (key) => key.alg,
@@ -20,7 +24,9 @@ export const keys: Command = commandGroup(
             UNTIL: (key) => key.signs_from ?? key.retires_at,
             SOURCE: (key) => key.source,
           }),
-        ),
+        );
+        for (const warning of warnings) printWarning(warning);
+      },
     },
     rotate: {
       summary:
@@ -32,7 +38,7 @@ export const keys: Command = commandGroup(
         const { kid, alg } = await addKeyToFile(dataFiles(data_dir).signingKeys, algorithm);
         show({ kid, alg }, () =>
           printLine(
-            `Added ${kid} (${alg}). The server publishes it with its next login or JWKS request, and signs with it 10 minutes later.`,
+            `Added ${kid} (${alg}). The server publishes it with its next login or JWKS request, and signs with it 10 minutes later. If other servers share its table, copy the key file to each: the wait starts when all have it.`,
           ),
         );
       },

@@ -1,5 +1,6 @@
 import { notFound } from "../errors.ts";
-import { WITHDRAWN_KEYS } from "../issue/key-ring.ts";
+import { WITHDRAWN_KEYS } from "../issue/key-records.ts";
+import { describeHeldBack, describeUnloaded, type KeyStatus } from "../issue/key-status.ts";
 import type { Services } from "../services.ts";
 import { put, readValue } from "../store/records.ts";
 import { isoTime } from "../util/time.ts";
@@ -38,9 +39,16 @@ export interface KeyView {
   withdrawn_at: string | null;
 }
 
-export async function listKeys({ keyRing }: Services): Promise<KeyView[]> {
+export interface KeyReport {
+  items: KeyView[];
+  /** Each key that fails or is held back, and why. A key that was never loaded has no kid, and is only here. */
+  warnings: string[];
+}
+
+export async function reportKeys({ keyRing }: Services): Promise<KeyReport> {
+  const status = await keyRing.latestStatus();
   const shown = (time: number | undefined): string | null => (time === undefined ? null : isoTime(time));
-  return (await keyRing.latestSchedule()).map(
+  const items = status.schedule.map(
     ({ key: { kid, alg, source }, state, publishedAt, changesAt, withdrawnAt }) => ({
       kid,
       alg,
@@ -52,12 +60,49 @@ export async function listKeys({ keyRing }: Services): Promise<KeyView[]> {
       withdrawn_at: shown(withdrawnAt),
     }),
   );
+  return { items, warnings: warningsOf(status) };
 }
 
-/** Even the last key: no logins are better than forged ones. */
+export async function listKeys(services: Services): Promise<KeyView[]> {
+  return (await reportKeys(services)).items;
+}
+
+function warningsOf(status: KeyStatus): string[] {
+  const { unloaded, conflict, jwksProblem, facts } = status;
+  if (conflict) return [conflict];
+  const failures = Object.entries(facts.notes.failures)
+    .filter(
+      ([source, { detail }]) => !unloaded.some((key) => key.source === source && key.problem === detail),
+    )
+    .map(([source, { detail, at }]) => `${source} failed at ${isoTime(at)}. ${detail}`);
+  return [
+    ...(jwksProblem ? [`The JWKS answers 503. ${jwksProblem}`] : unloaded.map(describeUnloaded)),
+    ...failures,
+    ...describeHeldBack(status),
+    ...describeLacking(status),
+  ];
+}
+
+/** The other side of a key that is held back, since an admin's request may reach either server. */
+function describeLacking({ peers, names, facts }: KeyStatus): string[] {
+  const over = [...facts.history.retired, ...Object.keys(facts.withdrawn)];
+  const harmless = [...names, ...over.map((kid) => facts.notes.identities[kid]?.name)];
+  return Object.values(peers).flatMap((peer) =>
+    peer.names
+      .filter((name) => !harmless.includes(name))
+      .map(
+        (name) =>
+          `The tokenferry serve on ${peer.holder} has the key ${name}, which cannot sign while this instance lacks it. Give every instance the same key file or the same KMS keys.`,
+      ),
+  );
+}
+
+/** Even the last key: no logins are better than forged ones. It need not be loaded, if the store knows its kid. */
 export async function withdrawKey(context: AdminContext, kid: string): Promise<void> {
   const { services } = context;
-  if (!(await services.deployedKeys()).some((key) => key.kid === kid))
+  const { schedule, facts } = await services.keyRing.latestStatus();
+  const stored = Object.keys({ ...facts.history.published, ...facts.notes.identities });
+  if (!stored.includes(kid) && !schedule.some(({ key }) => key.kid === kid))
     throw notFound("signing key with this kid");
   await submit(context, keyWithdrawals, async () => {
     const before = (await keyWithdrawals.load(services, kid)) ?? null;

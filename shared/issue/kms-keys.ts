@@ -1,137 +1,101 @@
-import { exportJWK, importSPKI } from "jose";
-import * as base64url from "jose/base64url";
-import { type AwsAccess, AwsError, type AwsService, callAws } from "../aws/call.ts";
-import { Outage } from "../errors.ts";
+import { describeFault, Outage } from "../errors.ts";
 import type { Log } from "../log.ts";
-import type { Coalesce } from "../util/async.ts";
-import { sha256 } from "../util/digest.ts";
-import { writePem } from "../util/pem.ts";
-import { fromBase64, toBase64, utf8 } from "../util/text.ts";
+import { type Coalesce, waitBriefly } from "../util/async.ts";
 import { type Clock, isoTime } from "../util/time.ts";
-import { ecdsaDerToJws } from "./ecdsa-signature.ts";
-import type { DeployedKeys, SigningAlgorithm, SigningKey } from "./signing-key.ts";
+import { type KmsAccess, KmsKey, rulesKeyOut } from "./kms-key.ts";
+import { type DeployedKey, type DeployedKeys, isLoaded, type UnloadedKey } from "./signing-key.ts";
 
-export const KMS_KEY_ARN = /^arn:aws[a-z-]*:kms:([a-z0-9-]+):\d{12}:key\/[\w-]+$/;
+const FIRST_PAUSE_MS = 1000;
+const LONGEST_PAUSE_MS = 60_000;
 
-const ALGORITHM_BY_KEY_SPEC = new Map<unknown, SigningAlgorithm>([
-  ["RSA_2048", "RS256"],
-  ["RSA_3072", "RS256"],
-  ["RSA_4096", "RS256"],
-  ["ECC_NIST_P256", "ES256"],
-]);
-const KMS_ALGORITHM = { RS256: "RSASSA_PKCS1_V1_5_SHA_256", ES256: "ECDSA_SHA_256" };
-
-function isSwitchedOff(error: unknown): error is AwsError {
-  return (
-    error instanceof AwsError &&
-    ["DisabledException", "KMSInvalidStateException", "NotFoundException"].includes(error.code)
-  );
-}
-
-const RETRY_SWITCHED_OFF_MS = 60_000;
-
-export interface KmsOptions extends AwsAccess {
+export interface KmsOptions extends KmsAccess {
   /** Key ARNs, oldest first. */
   arns: string[];
-  endpoint?: string | undefined;
   now: Clock;
   coalesce: Coalesce;
   log: Log;
 }
 
-/** Keys that never leave KMS. A public key is fetched once, because a KMS key's material cannot change. */
+/**
+ * Keys that never leave KMS. A public key is fetched once, because a KMS key's material cannot change.
+ * Each key loads by itself, and those that fail are tried again after a pause that doubles.
+ */
 export function kmsKeys(options: KmsOptions): DeployedKeys {
   const { arns, now, coalesce, log } = options;
-  const loaded = new Map<string, SigningKey>();
-  let keys: SigningKey[] = [];
-  let loadAgainAt = 0;
+  const listed = arns.map((arn) => {
+    const key: KmsKey = new KmsKey(arn, options, (error) => {
+      noteFailure(key, error);
+      pause(FIRST_PAUSE_MS);
+    });
+    return key;
+  });
+  // A replica is as old as its key's first entry, wherever it is listed and whichever of them works.
+  const age = ({ name }: KmsKey): number => listed.findIndex((key) => key.name === name);
+  const states = new Map<KmsKey, DeployedKey>(
+    listed
+      .toSorted((a, b) => age(a) - age(b))
+      .map((key) => [key, unloaded(key, "KMS has not answered GetPublicKey yet.", false)]),
+  );
+  let deployed = [...states.values()];
+  let pauseMs = 0;
+  let retryAt = 0;
 
-  function forget(arn: string): void {
-    loaded.delete(arn);
-    keys = keys.filter(({ source }) => source !== arn);
-    loadAgainAt = 0;
+  function update(key: KmsKey, state: DeployedKey): void {
+    deployed = [...states.set(key, state).values()];
   }
 
-  async function load(arn: string): Promise<void> {
+  function pause(milliseconds: number): void {
+    pauseMs = milliseconds;
+    retryAt = now() + milliseconds;
+  }
+
+  function noteFailure(key: KmsKey, error: unknown): void {
+    const detail = error instanceof Outage ? error.message : describeFault(error);
+    const event = rulesKeyOut(error) ? "signing_key_skipped" : "signing_key_failed";
+    log({ event, time: isoTime(now()), key: key.arn, detail });
+    // A key that was switched off stays out until KMS gives it again, whatever else goes wrong meanwhile.
+    if (rulesKeyOut(error) || !failureOf(key)?.isRuledOut)
+      update(key, unloaded(key, detail, rulesKeyOut(error)));
+  }
+
+  function failureOf(key: KmsKey): UnloadedKey | undefined {
+    const state = states.get(key);
+    return state && !isLoaded(state) ? state : undefined;
+  }
+
+  async function load(key: KmsKey): Promise<void> {
     try {
-      if (!loaded.has(arn)) loaded.set(arn, await loadKey(arn, options, () => forget(arn)));
+      update(key, await key.load());
     } catch (error) {
-      // Disabling a compromised key in KMS must not stop the others from signing.
-      if (!isSwitchedOff(error)) throw error;
-      log({ event: "signing_key_skipped", time: isoTime(now()), key: arn, detail: error.message });
+      // A later attempt may have overtaken this one.
+      if (failureOf(key)) noteFailure(key, error);
+      throw error;
     }
   }
 
-  async function loadAll(): Promise<SigningKey[]> {
-    if (keys.length > 0) loadAgainAt = now() + RETRY_SWITCHED_OFF_MS;
-    await Promise.all(arns.map(load));
-    keys = arns.flatMap((arn) => loaded.get(arn) ?? []);
-    loadAgainAt = keys.length === arns.length ? Number.POSITIVE_INFINITY : now() + RETRY_SWITCHED_OFF_MS;
-    return keys;
+  async function loadTheRest(): Promise<DeployedKey[]> {
+    const isFirst = pauseMs === 0;
+    const nextPauseMs = Math.min(2 * pauseMs || FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
+    // Only the request that starts a retry waits for it.
+    if (!isFirst) pause(nextPauseMs);
+    const loads = listed.filter(failureOf).map(load);
+    if (isFirst) await Promise.any(loads).catch(() => undefined);
+    // A key that hangs holds up no other. If it answers later, it is taken then.
+    await waitBriefly(Promise.allSettled(loads));
+    pause(nextPauseMs);
+    return deployed;
   }
 
-  return () => (now() < loadAgainAt ? keys : coalesce("kms public keys", loadAll));
+  return () =>
+    now() < retryAt || deployed.every(isLoaded) ? deployed : coalesce("kms public keys", loadTheRest);
 }
 
-async function loadKey(
-  arn: string,
-  { fetch, credentials, endpoint }: KmsOptions,
-  onSwitchedOff: () => void,
-): Promise<SigningKey> {
-  const kms: AwsService = {
-    name: "KMS",
-    signingName: "kms",
-    targetPrefix: "TrentService",
-    jsonVersion: "1.1",
-    outage: "signer_unavailable",
-    maxReplyBytes: 64 * 1024,
-    region: KMS_KEY_ARN.exec(arn)?.[1] ?? "",
-    endpoint,
-    fetch,
-    credentials,
-  };
-  const reply = await callAws(kms, "GetPublicKey", { KeyId: arn });
-  const alg = reply.KeyUsage === "SIGN_VERIFY" ? ALGORITHM_BY_KEY_SPEC.get(reply.KeySpec) : undefined;
-  const der = typeof reply.PublicKey === "string" && fromBase64(reply.PublicKey);
-  const key =
-    alg &&
-    der &&
-    (await importSPKI(writePem({ label: "PUBLIC KEY", der }), alg, { extractable: true }).catch(
-      () => undefined,
-    ));
-  if (!alg || !der || !key) {
-    throw new Outage(
-      "signer_unavailable",
-      `TOKENFERRY_KMS_KEY_IDS: ${arn} is not a SIGN_VERIFY key with the spec RSA_2048, RSA_3072, RSA_4096 or ECC_NIST_P256.`,
-    );
-  }
-
-  const kid = await sha256(der);
-  const verifying = { name: key.algorithm.name, hash: "SHA-256" };
+function unloaded(key: KmsKey, problem: string, isRuledOut: boolean): UnloadedKey {
   return {
-    kid,
-    alg,
-    source: arn,
-    publicJwk: { ...(await exportJWK(key)), kid, alg, use: "sig" },
-    async sign(signingInput) {
-      const data = utf8.encode(signingInput);
-      // A digest, because KMS signs raw messages only up to 4 KiB.
-      const Message = toBase64(new Uint8Array(await crypto.subtle.digest("SHA-256", data)));
-      const { Signature } = await callAws(kms, "Sign", {
-        KeyId: arn,
-        Message,
-        MessageType: "DIGEST",
-        SigningAlgorithm: KMS_ALGORITHM[alg],
-      }).catch((error: unknown) => {
-        if (isSwitchedOff(error)) onSwitchedOff();
-        throw error;
-      });
-      const bytes = typeof Signature === "string" ? fromBase64(Signature) : undefined;
-      const signature = bytes && alg === "ES256" ? ecdsaDerToJws(bytes) : bytes;
-      // A workload would keep a token with a wrong signature until it expires, and have no way to tell.
-      if (!signature || !(await crypto.subtle.verify(verifying, key, signature, data).catch(() => false)))
-        throw new Outage("signer_unavailable", "KMS answered Sign with something that is not its signature.");
-      return base64url.encode(signature);
-    },
+    source: key.arn,
+    name: key.name,
+    problem,
+    isRuledOut,
+    withPublicKey: (jwk) => key.withPublicKey(jwk),
   };
 }

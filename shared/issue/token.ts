@@ -1,3 +1,4 @@
+import { Outage } from "../errors.ts";
 import { textToBase64url } from "../util/base64url-text.ts";
 import { oncePer } from "../util/bounded-map.ts";
 import type { Workload } from "../verify/identity.ts";
@@ -34,7 +35,13 @@ const encodedHeader = oncePer(({ alg, kid }: SigningKey) =>
 /** jose can sign only with a key that it holds, and ours may be in a KMS: so the parts are joined here. */
 export async function signToken(claims: TokenClaims, key: SigningKey): Promise<string> {
   const signingInput = `${encodedHeader(key)}.${textToBase64url(JSON.stringify(claims))}`;
-  return `${signingInput}.${await key.sign(signingInput)}`;
+  try {
+    return `${signingInput}.${await key.sign(signingInput)}`;
+  } catch (error) {
+    const fallback = error instanceof Outage && (await key.fallback?.());
+    if (!fallback) throw error;
+    return signToken(claims, fallback);
+  }
 }
 
 export function tokenTypeOf({ cnf }: TokenClaims): "Bearer" | "DPoP" {

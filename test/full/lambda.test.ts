@@ -124,7 +124,14 @@ describe("IAM", () => {
 
   async function keysAs(name: string, arns = world.lambdas.keyArns) {
     const coalesce = (_key, task) => task();
-    return kmsKeys({ arns, endpoint: world.lambdas.kms.url, now: Date.now, coalesce, ...accessAs(name) })();
+    return kmsKeys({
+      arns,
+      endpoint: world.lambdas.kms.url,
+      now: Date.now,
+      coalesce,
+      log: () => undefined,
+      ...accessAs(name),
+    })();
   }
 
   it.each(loginFunctions)("lets %s write under login/ alone", async (name) => {
@@ -154,12 +161,12 @@ describe("IAM", () => {
     onTestFinished(() => sdk.destroy());
     await expect(sdk.send(new ScanCommand({ TableName: table }))).rejects.toMatchObject({ name: DENIED });
     await expect(storeAs(name, await dynamo.createTable()).get("login/a/b")).rejects.toThrow(DENIED);
-    await expect(keysAs(name, [kms.createKey("ECC_NIST_P256")])).rejects.toThrow(DENIED);
+    expect((await keysAs(name, [kms.createKey("ECC_NIST_P256")]))[0].problem).toContain(DENIED);
   });
 
   it("lets the admin function read public keys, and only login functions sign", async () => {
     const signAs = async (name) => (await keysAs(name))[0].sign("e30.e30");
-    expect(await keysAs("admin")).toHaveLength(1);
+    expect(await keysAs("admin")).toMatchObject([{ alg: "ES256" }]);
     await expect(signAs("admin")).rejects.toThrow(`Sign with 400 (${DENIED})`);
     expect(Buffer.from(await signAs("spiffe"), "base64url")).toHaveLength(64);
   });

@@ -96,11 +96,16 @@ it("skips a key that is switched off, and names a wrong key or credential", asyn
   const kms = await forThisTest(startKms());
   const [disabled, live] = [kms.createKey("ECC_NIST_P256"), kms.createKey("ECC_NIST_P256")];
   kms.disableKey(disabled);
-  expect((await keysIn(kms, [disabled, live])()).map(({ source }) => source)).toEqual([live]);
-  await expect(keysIn(kms, [kms.createKey("ECC_NIST_P384")])()).rejects.toThrow("is not a SIGN_VERIFY key");
-  await expect(keysIn(kms, [live], { ...AWS_CREDENTIALS, secretAccessKey: "wrong" })()).rejects.toThrow(
-    "InvalidSignatureException",
-  );
+  const wrong = [kms.createKey("ECC_NIST_P384"), kms.createKey("SYMMETRIC_DEFAULT")];
+  expect(await keysIn(kms, [disabled, live, ...wrong])()).toMatchObject([
+    { source: disabled, isRuledOut: true, problem: expect.stringContaining("DisabledException") },
+    { source: live, alg: "ES256" },
+    { isRuledOut: true, problem: expect.stringContaining("is not a SIGN_VERIFY key") },
+    { isRuledOut: true, problem: expect.stringContaining("UnsupportedOperationException") },
+  ]);
+  expect(await keysIn(kms, [live], { ...AWS_CREDENTIALS, secretAccessKey: "wrong" })()).toMatchObject([
+    { isRuledOut: false, problem: expect.stringContaining("InvalidSignatureException") },
+  ]);
 });
 
 it("serves with KMS on Node: one Sign for a warm login, and an outage uses up no single-use credential", async () => {

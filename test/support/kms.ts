@@ -23,6 +23,15 @@ export function awsError(type: string, status = 400) {
   return Response.json({ __type: type, message: "Said the stand-in." }, { status });
 }
 
+/** What both actions answer in each key state but Enabled. */
+const STATE_ERRORS = {
+  Disabled: "DisabledException",
+  Creating: "KMSInvalidStateException",
+  PendingDeletion: "KMSInvalidStateException",
+};
+
+const regionOf = (arn: string) => arn.split(":")[3];
+
 /** node:crypto cannot sign a bare digest with ECDSA, so @noble/curves does. KMS does not normalise s. */
 function signDigest({ spec, privateKey }, digest: Buffer) {
   if (spec === "RSA_2048") return privateEncrypt(privateKey, Buffer.concat([SHA256_DIGEST_INFO, digest]));
@@ -35,13 +44,18 @@ function signDigest({ spec, privateKey }, digest: Buffer) {
 /**
  * A stand-in for KMS's GetPublicKey and Sign. It checks SigV4 and signs for real, but only digests.
  * `allows(credentials, "kms:Sign", arn)` plays IAM. `calls` lists every signed request.
+ * It plays every region at one address: a request must be signed for the region of the key that it names.
  */
 export async function startKms({ findCredentials = undefined, allows = () => true } = {}) {
   findCredentials ??= (id: string) => (id === AWS_CREDENTIALS.accessKeyId ? AWS_CREDENTIALS : undefined);
   const keys = new Map();
   const calls = [];
+  const faults = new Map();
 
   function answer(action: string, input, key) {
+    if (key.state !== "Enabled") return awsError(STATE_ERRORS[key.state]);
+    if (key.spec === "SYMMETRIC_DEFAULT")
+      return awsError(action === "Sign" ? "InvalidKeyUsageException" : "UnsupportedOperationException");
     const { algorithm } = SPECS[key.spec];
     if (action === "GetPublicKey") {
       const PublicKey = key.publicKey.export({ type: "spki", format: "der" }).toString("base64");
@@ -66,9 +80,10 @@ export async function startKms({ findCredentials = undefined, allows = () => tru
   const server = await listenOnLoopback(() => async (request) => {
     const { method, headers } = request;
     const body = await request.text();
+    const input = JSON.parse(body);
     const policy = {
       service: "kms",
-      region: AWS_REGION,
+      region: regionOf(input.KeyId),
       now: Date.now(),
       findCredentials,
       mustSign: ["x-amz-target"],
@@ -83,26 +98,44 @@ export async function startKms({ findCredentials = undefined, allows = () => tru
     if (!action || method !== "POST" || headers.get("content-type") !== "application/x-amz-json-1.1") {
       return awsError("UnknownOperationException");
     }
-    const input = JSON.parse(body);
     calls.push({ action, input });
+    const fault = await faults.get(input.KeyId)?.(action);
+    if (fault) return fault;
     if (!allows(signature.credentials, `kms:${action}`, input.KeyId))
       return awsError("AccessDeniedException");
     const key = keys.get(input.KeyId);
     if (!key) return awsError("NotFoundException");
-    return key.disabled ? awsError("DisabledException") : answer(action, input, key);
+    return answer(action, input, key);
   });
 
   return {
     ...server,
     calls,
     /** Returns the new key's ARN. */
-    createKey(spec = "RSA_2048") {
-      const arn = `arn:aws:kms:${AWS_REGION}:111122223333:key/${randomUUID()}`;
-      keys.set(arn, { spec, ...generateKeyPairSync(...SPECS[spec].generate) });
+    createKey(spec = "RSA_2048", { multiRegion = false } = {}) {
+      const id = multiRegion ? `mrk-${randomUUID().replaceAll("-", "")}` : randomUUID();
+      const arn = `arn:aws:kms:${AWS_REGION}:111122223333:key/${id}`;
+      const pair = spec === "SYMMETRIC_DEFAULT" ? {} : generateKeyPairSync(...SPECS[spec].generate);
+      keys.set(arn, { spec, state: "Enabled", ...pair });
       return arn;
     },
+    /** Returns the replica's ARN. It has the same id and material, and a state of its own. */
+    replicateKey(arn: string, region: string) {
+      const replica = arn.replace(regionOf(arn), region);
+      if (!arn.includes(":key/mrk-") || keys.has(replica))
+        throw new Error("KMS would not make this replica.");
+      keys.set(replica, { ...keys.get(arn), state: "Enabled" });
+      return replica;
+    },
     disableKey(arn: string) {
-      keys.get(arn).disabled = true;
+      keys.get(arn).state = "Disabled";
+    },
+    setKeyState(arn: string, state: string) {
+      keys.get(arn).state = state;
+    },
+    /** `fault(action)` gives the reply for this key alone, or nothing for the usual one. No `fault` ends it. */
+    failKey(arn: string, fault = undefined) {
+      faults.set(arn, fault);
     },
   };
 }
