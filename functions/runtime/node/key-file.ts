@@ -9,7 +9,7 @@ import {
 import { chown, stat } from "node:fs/promises";
 import { SettingError } from "../../../shared/errors.ts";
 import { ecdsaDerToJws } from "../../../shared/issue/ecdsa-signature.ts";
-import type { DeployedKeys, SigningAlgorithm, SigningKey } from "../../../shared/issue/signing-key.ts";
+import type { SigningAlgorithm, SigningKey } from "../../../shared/issue/signing-key.ts";
 import type { Log } from "../../../shared/log.ts";
 import { type Clock, isoTime } from "../../../shared/util/time.ts";
 import { nextTurn } from "./next-turn.ts";
@@ -32,7 +32,11 @@ function generatePrivateJwk(algorithm: SigningAlgorithm): JsonWebKey {
 const REREAD_MS = 5000;
 
 /** The file's keys, read again every few seconds. A missing file is made, with one ES256 key. */
-export async function keysFromFile(path: string, now: Clock, log: Log): Promise<DeployedKeys> {
+export async function keysFromFile(
+  path: string,
+  now: Clock,
+  log: Log,
+): Promise<() => SigningKey[] | Promise<SigningKey[]>> {
   let text = (await readTextFile(path)) ?? (await writeKeyFile(path, [generatePrivateJwk("ES256")]));
   let keys = parseKeyFile(path, text).keys;
   let readAt = now();
@@ -79,7 +83,7 @@ function parseKeyFile(path: string, text: string): { jwks: JsonWebKey[]; keys: S
     // Reported below, without the parser's message, which would quote a private key.
   }
   throw new SettingError(
-    `${path} is damaged, or was written by a newer version. Restore it, or move it away to get a new key.`,
+    `${path} is damaged, or was written by a newer version. Restore it, or see docs/data-directory.md.`,
   );
 }
 

@@ -1,6 +1,6 @@
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
-import type { DeployedKeys } from "../../../../shared/issue/signing-key.ts";
+import { type DeployedKeys, nameOf } from "../../../../shared/issue/signing-key.ts";
 import { canonicalJson } from "../../../../shared/util/json.ts";
 import { isoTime } from "../../../../shared/util/time.ts";
 import type { Environment } from "../../settings.ts";
@@ -74,7 +74,7 @@ export async function openDataDir(
       const inventory = completed(survey.inventory, await readKeptFiles(dataDir, inUse), inUse);
       update = async () => {
         const newest = inUse.includes("signing-keys.json") ? (await deployedKeys()).at(-1) : undefined;
-        await save(newest ? { ...inventory, "signing-keys.json": newest.kid } : inventory);
+        await save(newest ? { ...inventory, "signing-keys.json": nameOf(newest) } : inventory);
       };
       await update();
       timer = setInterval(() => {
