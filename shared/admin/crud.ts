@@ -41,7 +41,7 @@ export async function listItems<Item extends Managed, Query extends PageQuery>(
   );
 }
 
-const chosenId = v.nullish(wholeNumber(1));
+const optionalNumber = v.nullish(wholeNumber(1));
 
 export function createItem<Item extends Managed>(
   context: AdminContext,
@@ -50,7 +50,7 @@ export function createItem<Item extends Managed>(
   generated?: Partial<Item>,
 ): Promise<Submitted<Item>> {
   return submit(context, collection, async (transaction) => {
-    const id = validate(chosenId, body.id, "id") ?? (await freeId(transaction, collection));
+    const id = validate(optionalNumber, body.id, "id") ?? (await freeId(transaction, collection));
     return {
       id,
       before: null,
@@ -93,7 +93,8 @@ async function edited<Item extends Managed>(
   patch: JsonObject,
 ): Promise<Item> {
   const { id, version } = before;
-  if ((validate(chosenId, patch.id, "id") ?? id) !== id) throw invalidField("id", "cannot be changed.");
+  requireVersion(before, patch.version);
+  if ((validate(optionalNumber, patch.id, "id") ?? id) !== id) throw invalidField("id", "cannot be changed.");
   const ignored = ["id", "version", "created_at", "updated_at", ...collection.derivedFields];
   const body = Object.fromEntries(Object.entries(patch).filter(([field]) => !ignored.includes(field)));
   const after = { ...before, ...(await collection.draft({ services, id, body, existing: before })) };
@@ -113,7 +114,7 @@ export async function previewItem<Item extends Managed>(
     const before = await getItem(services, collection, id);
     return { before, after: await edited(services, collection, before, body) };
   }
-  const chosen = validate(chosenId, body.id, "id");
+  const chosen = validate(optionalNumber, body.id, "id");
   if (chosen) await requireFreeId(services, collection, chosen);
   return { before: null, after: await created(services, collection, chosen ?? 0, body) };
 }
@@ -139,9 +140,19 @@ export function etagOf({ version }: { version: number }): string {
 export function requireMatch(current: { version: number }, ifMatch: string | undefined): void {
   const tags = ifMatch?.split(",").map((tag) => tag.trim().replace(/^W\//, "").replaceAll('"', ""));
   if (!tags || tags.includes("*") || tags.includes(String(current.version))) return;
-  throw new RequestError(
+  throw outdated("If-Match", current);
+}
+
+/** A record that was read and is sent back says which version it was. It must not undo what came since. */
+export function requireVersion(current: { version: number }, given: unknown): void {
+  if ((validate(optionalNumber, given, "version") ?? current.version) !== current.version)
+    throw outdated("version", current);
+}
+
+function outdated(field: string, { version }: { version: number }): RequestError {
+  return new RequestError(
     412,
     "precondition_failed",
-    `If-Match: the record has changed, and is now at version ${current.version}. Read it again.`,
+    `${field}: the record has changed, and is now at version ${version}. Read it again.`,
   );
 }

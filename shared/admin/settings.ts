@@ -5,7 +5,7 @@ import { put } from "../store/records.ts";
 import type { JsonObject } from "../util/json.ts";
 import { readSettings, requireEnoughAdmins, SETTINGS_KEY, type Settings } from "./access-records.ts";
 import { type AdminContext, type Resource, type Submitted, submit } from "./changes.ts";
-import { requireMatch } from "./crud.ts";
+import { requireMatch, requireVersion } from "./crud.ts";
 import { rememberToken } from "./issued-tokens.ts";
 
 export const settingsSchema = fields({
@@ -49,6 +49,7 @@ export function updateSettings(
   return submit(context, settings, async () => {
     const before = await readSettings(context.services);
     requireMatch(before, ifMatch);
+    requireVersion(before, version);
     const kept = before.retired_bootstrap_hash;
     // The field speaks of the deployed token alone, so false does not bring back an earlier one.
     const deployed = context.bootstrapHash ?? kept;
