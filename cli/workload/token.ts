@@ -1,3 +1,4 @@
+import { showInvisible } from "../../shared/util/text.ts";
 import { isoSeconds, toSeconds } from "../../shared/util/time.ts";
 import { type Command, EXIT, readArguments } from "../command.ts";
 import { clientFromFlags, LOGIN_FLAGS, LOGIN_HELP, reportingLoginErrors } from "./login-flags.ts";
@@ -25,6 +26,6 @@ export const run: Command = reportingLoginErrors(async (args) => {
     expires_at: isoSeconds(toSeconds(expiresAt)),
     expires_in: toSeconds(expiresAt - Date.now()),
   };
-  console.log(values.json ? JSON.stringify(details) : token);
+  console.log(values.json ? showInvisible(JSON.stringify(details)) : token);
   return EXIT.ok;
 });

@@ -229,8 +229,8 @@ describe("what is read from a regex without the engine", () => {
   });
 });
 
-it("text goes to base64url and back as Node's own codec has it", () => {
-  fc.assert(
+it("text goes to base64url and back as Node's own codec has it", async () => {
+  await fc.assert(
     fc.property(fc.oneof(fc.string(), fc.string({ unit: "binary" })), (text) => {
       const encoded = Buffer.from(text).toString("base64url");
       expect([textToBase64url(text), base64urlToText(encoded)]).toEqual([encoded, text]);

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { showInvisible } from "../../shared/util/text.ts";
+import { excerpt, showInvisible } from "../../shared/util/text.ts";
 
 it.each([
   "\n",
@@ -20,4 +20,34 @@ it.each([
 
 it("leaves visible text alone", () => {
   expect(showInvisible("Bücher 日本語 ❤️")).toBe("Bücher 日本語 ❤️");
+});
+
+it.each([
+  "repo:acme/surveyJobRunner",
+  "repo:acme/surveyJobRunner.production.internal",
+  "eyJobRunnerForTheWholeOrganisationWithAVeryLongNameThatGoesOnAndOnAndOn",
+  "system:serviceaccount:ci:apiKeyJanitorService",
+  "role/tfa_deployment_pipeline_prod",
+  "role/platfa_DeploymentPipelineProd",
+])("keeps the name %s whole", (name) => {
+  expect(excerpt(name, 200)).toBe(name);
+});
+
+const encode = (value) => Buffer.from(JSON.stringify(value)).toString("base64url");
+const JWT = `${encode({ alg: "ES256" })}.${encode({ sub: "job" })}.c2lnbmF0dXJl`;
+
+it.each([
+  ["a JWT", JWT],
+  ["the start of one", JWT.slice(0, 12)],
+  ["claims that start with a long name", encode({ [`https://example.com/${"x".repeat(80)}`]: 1 })],
+  ["an admin token", `tfa_${"a1".repeat(21)}b`],
+])("removes %s, whatever it is glued to", (_name, token) => {
+  for (const before of ["", "Bearer%20", "token_", "abc", "surveyJobRunner.", "surveyJob"])
+    expect(excerpt(`${before}${token} and ${token}`, 500)).toBe(
+      `${before}[token removed] and [token removed]`,
+    );
+});
+
+it("removes the start of an admin token", () => {
+  expect(excerpt("key=tfa_NmdlAcHnwtTaZqvBZX", 100)).toBe("key=[token removed]");
 });
