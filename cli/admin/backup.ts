@@ -1,11 +1,12 @@
 import { writePrivateFile } from "../../functions/runtime/node/private-files.ts";
 import type { BackupPage, BackupRecord } from "../../shared/admin/backup.ts";
+import type { Restored } from "../../shared/admin/restore.ts";
 import { isObject, JsonError, parseJson } from "../../shared/util/json.ts";
 import { type Command, CommandError, EXIT, usageError } from "../command.ts";
 import { inputName, readInput } from "../input.ts";
 import { type AdminClient, ApiError } from "./api-client.ts";
 import { type Invocation, singleCommand } from "./command-group.ts";
-import { printLine } from "./output.ts";
+import { printLine, printWarning, visibleJson } from "./output.ts";
 
 const FORMAT = "tokenferry-backup";
 /** Raise this only together with a migration in `readBackup`. */
@@ -15,7 +16,10 @@ interface Backup {
   format: typeof FORMAT;
   version: typeof VERSION;
   created_at: string;
+  /** The URL that the command used. */
   source: string;
+  /** The service's own URL, which may be another. Backups in format 1 lack it. */
+  issuer?: string | undefined;
   records: BackupRecord[];
 }
 
@@ -31,6 +35,7 @@ async function takeBackup(api: AdminClient): Promise<Backup> {
         version: VERSION,
         created_at: new Date().toISOString(),
         source: api.url,
+        issuer: pages[0]?.issuer,
         records: pages.flatMap(({ items }) => items),
       };
     }
@@ -49,7 +54,7 @@ export const backup: Command = singleCommand(
     options: { out: "FILE" },
     async run({ api, options: { out }, show }) {
       const taken = await takeBackup(api);
-      const text = `${JSON.stringify(taken, null, 2)}\n`;
+      const text = `${visibleJson(taken)}\n`;
       if (out === undefined || out === "-") return void process.stdout.write(text);
       await writePrivateFile(out, text).catch(({ code }: NodeJS.ErrnoException) => {
         throw new CommandError(`${out} cannot be written (${code}).`);
@@ -62,7 +67,7 @@ export const backup: Command = singleCommand(
   "tokenferry backup --out tokenferry-backup.json",
 );
 
-async function readBackup(path: string): Promise<BackupRecord[]> {
+async function readBackup(path: string): Promise<Backup> {
   const text = await readInput(path);
   let backup: unknown;
   try {
@@ -85,20 +90,22 @@ async function readBackup(path: string): Promise<BackupRecord[]> {
   }
   if (backup.version !== VERSION)
     throw usageError(`${inputName(path)} was written by a newer version. Upgrade Tokenferry first.`);
-  return backup.records as unknown as BackupRecord[];
+  return backup as unknown as Backup;
 }
 
 interface Step {
   record: string;
-  result: "created" | "replaced" | "unchanged" | "waiting" | "failed" | "not tried";
+  result: Restored["result"] | "waiting" | "failed" | "not tried";
   detail?: string;
+  warnings?: string[];
 }
 
 async function restoreAll(
   { api, options, switches }: Invocation,
-  records: BackupRecord[],
+  { records, issuer, source }: Backup,
 ): Promise<{ steps: Step[]; exitCode: number }> {
   const choices = {
+    source_issuer: issuer ?? (source === api.url ? undefined : source),
     overwrite: switches.has("overwrite"),
     drop_unreadable_secrets: switches.has("drop-unreadable-secrets"),
     source_secret: options.source_secret_file && (await readInput(options.source_secret_file)).trim(),
@@ -118,16 +125,17 @@ async function restoreAll(
       continue;
     }
     try {
-      const { body, isHeld } = await api.call<{ id: number; result: Step["result"] }>("POST", "/restore", {
+      const { body, isHeld } = await api.call<Restored>("POST", "/restore", {
         kind,
         id,
         state,
         ...choices,
       });
+      const { result, warnings } = body;
       steps.push(
         isHeld
-          ? { record, result: "waiting", detail: `approval ${body.id}` }
-          : { record, result: body.result },
+          ? { record, result: "waiting", detail: `approval ${body.id}`, warnings }
+          : { record, result, warnings },
       );
       if (isHeld) exitCode = EXIT.failure;
     } catch (error) {
@@ -142,9 +150,10 @@ async function restoreAll(
 }
 
 function printSteps(steps: Step[], isComplete: boolean): void {
-  for (const { record, result, detail } of steps) {
+  for (const { record, result, detail, warnings = [] } of steps) {
     if (result !== "unchanged" && result !== "not tried")
       printLine(`${result.padEnd(8)}  ${record}${detail ? `: ${detail}` : ""}`);
+    for (const warning of warnings) printWarning(`${record}: ${warning}`);
   }
   const results = [...new Set(steps.map(({ result }) => result))];
   const counts = results
@@ -159,7 +168,8 @@ export const restore: Command = singleCommand(
   "restore",
   {
     summary: `Restores a backup into the service at the URL, whatever its store. It deletes nothing, and can be run again.
---overwrite replaces records that differ. --source-secret-file holds the old TOKENFERRY_SECRET, if it was another.`,
+--overwrite replaces records that differ, and enables nothing that is disabled.
+--source-secret-file holds the old TOKENFERRY_SECRET, if it was another.`,
     argument: "[FILE]",
     options: { file: "FILE", "source-secret-file": "FILE" },
     switches: ["overwrite", "drop-unreadable-secrets"],

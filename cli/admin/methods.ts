@@ -34,7 +34,7 @@ const METHODS: CollectionCommand<Method & Health> = {
     name: "NAME",
     "app-connection-id": "ID",
     description: "TEXT",
-    scopes: "'A B'",
+    scopes: "A,B",
     tags: "A,B",
     "token-ttl-seconds": "N",
   },

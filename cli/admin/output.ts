@@ -4,8 +4,12 @@ import { showInvisible } from "../../shared/util/text.ts";
 
 // Names and claims are other people's text. All of it passes through showInvisible before a terminal sees it.
 
+export function visibleJson(value: unknown): string {
+  return JSON.stringify(value, null, 2).split("\n").map(showInvisible).join("\n");
+}
+
 export function printJson(value: unknown): void {
-  console.log(JSON.stringify(value, null, 2).split("\n").map(showInvisible).join("\n"));
+  console.log(visibleJson(value));
 }
 
 export function printLine(text: string): void {
@@ -77,7 +81,12 @@ export function differences(before: unknown, after: unknown): string[] {
     );
 }
 
-export function printHeld({ id, summary }: Pick<ApprovalView, "id" | "summary">): void {
+export function printHeld({
+  id,
+  summary,
+  warnings = [],
+}: Pick<ApprovalView, "id" | "summary" | "warnings">): void {
+  for (const warning of warnings) printWarning(warning);
   printLine(
     `Not applied yet: "${summary}" waits for another admin, who runs: tokenferry approvals approve ${id}`,
   );

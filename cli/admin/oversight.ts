@@ -16,6 +16,7 @@ function printApproval(approval: ApprovalView): void {
     "approved by": approvers,
     "approvals needed": approvals_needed,
     expires_at,
+    warnings: approval.warnings,
   });
   console.log();
   if ("payload" in approval) printJson(approval.payload);

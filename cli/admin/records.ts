@@ -21,7 +21,7 @@ const CONNECTIONS: CollectionCommand<Connection> = {
     name: "NAME",
     description: "TEXT",
     audience: "AUD",
-    scopes: "'A B'",
+    scopes: "A,B",
     "require-binding": "dpop,mtls",
   },
 };
@@ -32,7 +32,7 @@ export const connections: Command = commandGroup(
     ...collectionActions(CONNECTIONS),
     ...switchActions(CONNECTIONS, "Stops the logins of all its methods."),
   },
-  "tokenferry app-connections create --name ledger --scopes 'ledger:read ledger:write'",
+  "tokenferry app-connections create --name ledger --scopes ledger:read,ledger:write",
 );
 
 const ADMINS: CollectionCommand<Admin & { active: boolean }> = {

@@ -124,7 +124,7 @@ async function readWanted(values: Values): Promise<Wanted> {
     reviewer_token: await fromFile("reviewer-token-file", token),
   };
   return {
-    scopes: optionalFlag("--scopes", scopeList, values.scopes?.join(" ").replaceAll(",", " ")),
+    scopes: optionalFlag("--scopes", scopeList, values.scopes?.join(" ")),
     connectionAudience: optionalFlag("--connection-audience", audienceText, values["connection-audience"]),
     config: Object.fromEntries(Object.entries(config).filter(([, value]) => value !== undefined)),
     dialect: values.azure ? AZURE : TOKENFERRY,

@@ -1,4 +1,5 @@
 import { readSettings } from "../../shared/admin/access-records.ts";
+import { actorOf } from "../../shared/admin/actor.ts";
 import { admins, createAdmin, replaceOwnToken } from "../../shared/admin/admins.ts";
 import { auditQuery, listAudit } from "../../shared/admin/audit.ts";
 import { etagOf } from "../../shared/admin/crud.ts";
@@ -11,7 +12,9 @@ import { addCollectionRoutes } from "./collection-routes.ts";
 
 /** Who may do what, and who did. */
 export function addAccessRoutes(api: AdminApi): void {
-  api("GET", "/whoami", ["read", "ask"], async (c, { principal }) => jsonReply(c, principal));
+  api("GET", "/whoami", ["read", "ask"], async (c, { principal }) =>
+    jsonReply(c, { ...actorOf(principal), permissions: principal.permissions }),
+  );
 
   addCollectionRoutes(api, "/admins", admins, createAdmin);
   api("POST", "/admins/:id/token", "read", async (c, context) => {

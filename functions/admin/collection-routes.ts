@@ -16,7 +16,7 @@ import { type AppContext, jsonReply } from "../http/app.ts";
 import { type AdminApi, heldReply, idInPath, queryOf, readAdminBody } from "./api.ts";
 
 /** `token` is a secret that this one reply shows. */
-type Outcome<Item> = Pick<Submitted<Item>, "after" | "approval"> & { token?: string };
+type Outcome<Item> = Pick<Submitted<Item>, "after" | "approval"> & { before?: Item | null; token?: string };
 
 export function addCollectionRoutes<Item extends Managed>(
   api: AdminApi,
@@ -25,18 +25,22 @@ export function addCollectionRoutes<Item extends Managed>(
   create: (context: AdminContext, body: JsonObject) => Promise<Outcome<Item>> = (context, body) =>
     createItem(context, collection, body),
 ): void {
+  const changeWarnings = (before: Item | null, after: Item): string[] =>
+    collection.changeWarnings?.({ id: after.id, before, after }) ?? [];
+
   async function reply(
     c: AppContext,
     services: Services,
-    { after, approval, token }: Outcome<Item>,
+    { before = null, after, approval, token }: Outcome<Item>,
     status: 200 | 201 = 200,
   ): Promise<Response> {
     if (approval) return heldReply(c, services, approval, { token });
     if (!after) return c.body(null, 204);
     const [view] = await collection.present([after], services);
+    const warnings = view?.warnings && [...changeWarnings(before, after), ...(view.warnings as string[])];
     const location =
       status === 201 ? { location: `${services.issuer}/workload-identity${path}/${after.id}` } : undefined;
-    return jsonReply(c, { ...view, token }, status, { etag: etagOf(after), ...location });
+    return jsonReply(c, { ...view, warnings, token }, status, { etag: etagOf(after), ...location });
   }
 
   api("GET", path, "read", async (c, { services }) => {
@@ -54,7 +58,10 @@ export function addCollectionRoutes<Item extends Managed>(
         target === path ? undefined : idInPath(c),
         await readAdminBody(c),
       );
-      const warnings = (await collection.warnings?.(after)) ?? [];
+      const warnings = [
+        ...changeWarnings(before, after),
+        ...((await collection.warnings?.(after, services)) ?? []),
+      ];
       return jsonReply(c, {
         before: before && collection.describe(before),
         after: collection.describe(after),

@@ -28,10 +28,9 @@ export function addOperationRoutes(api: AdminApi): void {
     jsonReply(c, await readBackupPage(services, queryOf(c))),
   );
   api("POST", "/restore", "write", async (c, context) => {
-    const { before, after, approval } = await restoreRecord(context, await readAdminBody(c));
-    if (approval) return heldReply(c, context.services, approval);
-    return jsonReply(c, {
-      result: before === after ? "unchanged" : before === null ? "created" : "replaced",
-    });
+    const { result, warnings, approval } = await restoreRecord(context, await readAdminBody(c));
+    return approval
+      ? heldReply(c, context.services, approval, { warnings })
+      : jsonReply(c, { result, warnings });
   });
 }

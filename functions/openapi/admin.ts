@@ -67,7 +67,7 @@ export const adminSchemas: Record<string, JsonObject> = {
       approved_by: listOf(ref("Actor")),
     }),
     description:
-      "An rbac_change adds resource, resource_id, before and after. Any other action adds payload.",
+      "An rbac_change adds resource, resource_id, before and after, and for a method warnings. Any other action adds payload.",
   },
   Settings: object({ ...jsonSchemaOf(settingsSchema).properties, version: INTEGER }),
   SigningKey: object({
@@ -165,7 +165,7 @@ const ROWS: Row[] = [
     "post",
     "/restore",
     "Restore one record of a backup",
-    object({ result: { enum: ["created", "replaced", "unchanged"] } }),
+    object({ result: { enum: ["created", "replaced", "unchanged", "skipped"] }, warnings: listOf(TEXT) }),
     { body: jsonSchemaOf(restoreSchema), ...orHeld },
   ],
 ];

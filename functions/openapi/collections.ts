@@ -28,6 +28,12 @@ import {
 
 const ID = { type: "integer", minimum: 1 };
 const MANAGED = { id: ID, version: INTEGER, created_at: TIME, updated_at: TIME };
+const IMPORTED = {
+  client_id: {
+    ...TEXT,
+    description: "Only together with id, for a record that moves here from another deployment.",
+  },
+};
 const IF_MATCH = {
   name: "If-Match",
   in: "header",
@@ -43,8 +49,8 @@ const connectionInput = jsonSchemaOf(connectionSchema);
 const methodInput = jsonSchemaOf(methodSchema);
 
 export const collectionSchemas: Record<string, JsonObject> = {
-  NewAppConnection: withChosenId(connectionInput),
-  AppConnection: object({ ...MANAGED, ...connectionInput.properties, client_id: TEXT }),
+  NewAppConnection: withChosenId(connectionInput, IMPORTED),
+  AppConnection: object({ ...MANAGED, ...connectionInput.properties, client_id: TEXT, warnings: TEXTS }),
   NewClusterIssuer: withChosenId(jsonSchemaOf(clusterIssuerSchema)),
   ClusterIssuer: object({
     ...MANAGED,
@@ -68,6 +74,7 @@ export const collectionSchemas: Record<string, JsonObject> = {
     oneOf: TYPE_NAMES.map((type) => ({
       title: type,
       ...withChosenId(methodInput, {
+        ...IMPORTED,
         type: { const: type },
         config: jsonSchemaOf(IDENTITY_TYPES[type].settings.schema),
       }),
@@ -133,7 +140,10 @@ function pathsOf(
       patch: adminOperation({
         summary: `Change one ${label}`,
         parameters: [id, IF_MATCH],
-        body: { ...ANY_OBJECT, description: `A JSON merge patch (RFC 7396) of New${schemaName}.` },
+        body: {
+          ...ANY_OBJECT,
+          description: `A JSON merge patch (RFC 7396) of New${schemaName}. A version in it must be the current one.`,
+        },
         replies: { 200: record, ...HELD },
       }),
       delete: adminOperation({

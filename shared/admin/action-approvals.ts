@@ -4,8 +4,9 @@ import { conflict, forbidden } from "../errors.ts";
 import { canonicalJson, type JsonObject } from "../util/json.ts";
 import { isSameActor } from "./actor.ts";
 import { type Approval, openApproval, RBAC_CHANGE, saveApproval, statusOf } from "./approval-records.ts";
-import { contentOf, getApproval, stillStands } from "./approvals.ts";
+import { contentOf, getApproval } from "./approvals.ts";
 import { type AdminContext, transactAs } from "./changes.ts";
+import { stillStands } from "./standing.ts";
 
 // Dual control for the services behind us: they ask, admins approve, and they redeem.
 
@@ -36,7 +37,7 @@ export function requestAction(context: AdminContext, body: JsonObject): Promise<
     summary: reason ? `${action}: ${reason}` : action,
     content: { payload },
   };
-  return transactAs(context, "ask", async (transaction) => openApproval(transaction, request));
+  return transactAs(context, "ask", (transaction) => openApproval(transaction, request));
 }
 
 export function redeemAction(context: AdminContext, id: number, body: JsonObject): Promise<Approval> {
@@ -64,7 +65,7 @@ export function redeemAction(context: AdminContext, id: number, body: JsonObject
     }
 
     const after: Approval = { ...before, status: "redeemed" };
-    saveApproval(transaction, { actor: principal, requestId }, "redeem", before, after);
+    await saveApproval(transaction, { actor: principal, requestId }, "redeem", before, after);
     return after;
   });
 }

@@ -1,4 +1,5 @@
 import { forbidden } from "../errors.ts";
+import type { TokenOrigin } from "../oauth/token-status.ts";
 
 /** Who is acting, as the audit trail names them. */
 export interface Actor {
@@ -13,6 +14,8 @@ export type Permission = "read" | "write" | "backup" | "ask";
 
 export interface Principal extends Actor {
   permissions: Permission[];
+  /** Of a workload's token. */
+  origin?: TokenOrigin;
   /** The permissions that the same credential has now. Undefined once it no longer works. */
   currentPermissions(): Promise<Permission[] | undefined>;
 }
@@ -20,6 +23,16 @@ export interface Principal extends Actor {
 export const FULL_ACCESS: Permission[] = ["read", "write", "backup", "ask"];
 const BOOTSTRAP_IS_READ_ONLY =
   "While dual control is on, the bootstrap token can only read. Use a named admin's token.";
+
+const PERMISSIONS_BY_SCOPE = new Map<string, Permission[]>([
+  ["tokenferry:admin", FULL_ACCESS],
+  ["tokenferry:read", ["read"]],
+  ["tokenferry:approvals", ["ask"]],
+]);
+
+export function permissionsOf(scopes: string[]): Permission[] {
+  return scopes.flatMap((scope) => PERMISSIONS_BY_SCOPE.get(scope) ?? []);
+}
 
 export function actorOf({ kind, id, name }: Actor): Actor {
   return { kind, id, name };

@@ -1,6 +1,8 @@
+import type { TokenOrigin } from "../oauth/token-status.ts";
 import { descending, type Key, put } from "../store/records.ts";
 import { isoTime } from "../util/time.ts";
-import { type Actor, actorOf } from "./actor.ts";
+import { type Actor, actorOf, type Principal } from "./actor.ts";
+import { releasePlace, takePlace } from "./approval-quota.ts";
 import { audit } from "./audit.ts";
 import type { Transaction } from "./transaction.ts";
 
@@ -27,12 +29,16 @@ export interface Approval {
 }
 
 /** What is to be approved. Written once, and apart from the approval, because it can be large. */
-export type ApprovalContent =
+export type ApprovalContent = {
+  /** The token of a workload that asked. Requests in format 1 lack it. */
+  asked_with?: TokenOrigin | undefined;
+} & (
   | {
       resource: string;
       change: { id: number | string; before: unknown; after: unknown; isRestore?: boolean };
     }
-  | { payload: unknown };
+  | { payload: unknown }
+);
 
 export const APPROVALS: Key<Approval> = "config/approval/";
 
@@ -50,17 +56,17 @@ export function statusOf({ action, status, expires_at }: Approval, nowMs: number
 }
 
 export interface ApprovalRequest {
-  actor: Actor;
+  actor: Principal;
   requestId: string;
   action: string;
   summary: string;
   content: ApprovalContent;
 }
 
-export function openApproval(
+export async function openApproval(
   transaction: Transaction,
   { actor, requestId, action, summary, content }: ApprovalRequest,
-): Approval {
+): Promise<Approval> {
   const now = transaction.services.now();
   const approval: Approval = {
     id: transaction.next("approval"),
@@ -76,18 +82,21 @@ export function openApproval(
     rejected_by: null,
     decided_at: null,
   };
-  transaction.writes.push(put(approvalContentKey(approval.id), content));
-  saveApproval(transaction, { actor, requestId }, "request", null, approval);
+  await takePlace(transaction, approval, action !== RBAC_CHANGE);
+  transaction.writes.push(put(approvalContentKey(approval.id), { ...content, asked_with: actor.origin }));
+  await saveApproval(transaction, { actor, requestId }, "request", null, approval);
   return approval;
 }
 
-export function saveApproval(
+export async function saveApproval(
   transaction: Transaction,
   { actor, requestId }: Pick<ApprovalRequest, "actor" | "requestId">,
   action: string,
   before: Approval | null,
   after: Approval,
-): void {
+): Promise<void> {
+  if (before?.status === "pending" && after.status !== "pending")
+    await releasePlace(transaction, after, actor);
   transaction.writes.push(put(approvalKey(after.id), after));
   audit(transaction, {
     actor,

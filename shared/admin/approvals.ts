@@ -5,8 +5,7 @@ import type { Services } from "../services.ts";
 import { readValue, scan } from "../store/records.ts";
 import { canonicalJson, type JsonObject } from "../util/json.ts";
 import { isoTime } from "../util/time.ts";
-import { canWrite, readActiveAdmin } from "./access-records.ts";
-import { type Actor, actorOf, isSameActor } from "./actor.ts";
+import { actorOf, isSameActor } from "./actor.ts";
 import { admins } from "./admins.ts";
 import {
   APPROVAL_STATUSES,
@@ -21,6 +20,7 @@ import {
 import { type AdminContext, applyChange, transactAs } from "./changes.ts";
 import { fillPage, type Page, pageFields } from "./paging.ts";
 import { resourceOf } from "./resources.ts";
+import { stillStands, whyRequestLapsed } from "./standing.ts";
 import type { Transaction } from "./transaction.ts";
 
 export interface ApprovalView extends Approval {
@@ -28,6 +28,7 @@ export interface ApprovalView extends Approval {
   resource_id?: number | string;
   before?: JsonObject | null;
   after?: JsonObject | null;
+  warnings?: string[] | undefined;
   payload?: unknown;
 }
 
@@ -50,13 +51,14 @@ export async function presentApproval(services: Services, approval: Approval): P
   const content = await contentOf(services, approval);
   if ("payload" in content) return { ...view, payload: content.payload };
   const { id, before, after } = content.change;
-  const { describe, kind } = resourceOf(content.resource);
+  const { describe, kind, changeWarnings } = resourceOf(content.resource);
   return {
     ...view,
     resource: kind,
     resource_id: id,
     before: before ? describe(before) : null,
     after: after ? describe(after) : null,
+    warnings: changeWarnings?.(content.change),
   };
 }
 
@@ -86,11 +88,6 @@ async function getPending(context: AdminContext, id: number): Promise<Approval> 
   return approval;
 }
 
-/** Whether a named admin's word still counts. It stops counting when they are removed or demoted. */
-export async function stillStands(services: Services, { kind, id }: Actor): Promise<boolean> {
-  return kind !== "admin" || canWrite(await readActiveAdmin(services, id), services.now());
-}
-
 export async function approve(context: AdminContext, id: number): Promise<Approval> {
   const { services, principal, requestId } = context;
   if (principal.kind !== "admin") throw forbidden("Only a named admin can approve.");
@@ -104,17 +101,17 @@ export async function approve(context: AdminContext, id: number): Promise<Approv
 
     const approvers = [...before.approved_by, actorOf(principal)];
     const standing = await Promise.all(approvers.map((actor) => stillStands(services, actor)));
-    let after: Approval = { ...before, approved_by: approvers.filter((_actor, index) => standing[index]) };
-    let staleBecause: string | undefined;
-    if (after.approved_by.length >= after.approvals_needed) {
-      staleBecause = await carryOut(transaction, after, requestId);
-      after = {
-        ...(staleBecause ? before : after),
-        status: staleBecause ? "stale" : "approved",
-        decided_at: isoTime(services.now()),
-      };
-    }
-    saveApproval(
+    const agreed: Approval = { ...before, approved_by: approvers.filter((_actor, index) => standing[index]) };
+    const isComplete = agreed.approved_by.length >= agreed.approvals_needed;
+    const content = await contentOf(services, before);
+    const staleBecause =
+      (await whyRequestLapsed(services, before, content)) ??
+      (isComplete ? await carryOut(transaction, agreed, content, requestId) : undefined);
+    const decided_at = isoTime(services.now());
+    let after = agreed;
+    if (staleBecause) after = { ...before, status: "stale", decided_at };
+    else if (isComplete) after = { ...agreed, status: "approved", decided_at };
+    await saveApproval(
       transaction,
       { actor: principal, requestId },
       staleBecause ? "void" : "approve",
@@ -131,12 +128,10 @@ export async function approve(context: AdminContext, id: number): Promise<Approv
 async function carryOut(
   transaction: Transaction,
   approval: Approval,
+  content: ApprovalContent,
   requestId: string,
 ): Promise<string | undefined> {
   const { services } = transaction;
-  if (!(await stillStands(services, approval.requested_by)))
-    return "the admin who asked for this is no longer one";
-  const content = await contentOf(services, approval);
   if ("payload" in content) return undefined;
 
   const resource = resourceOf(content.resource);
@@ -173,7 +168,7 @@ export function reject(context: AdminContext, id: number): Promise<Approval> {
       rejected_by: actorOf(principal),
       decided_at: isoTime(services.now()),
     };
-    saveApproval(transaction, { actor: principal, requestId }, "reject", before, after);
+    await saveApproval(transaction, { actor: principal, requestId }, "reject", before, after);
     return after;
   });
 }

@@ -6,18 +6,8 @@ import { readValue } from "../store/records.ts";
 import { sha256 } from "../util/digest.ts";
 import { decodeJwt } from "../verify/jwt.ts";
 import { adminTokenKey, readActiveAdmin, readSettings } from "./access-records.ts";
-import { FULL_ACCESS, type Permission, type Principal } from "./actor.ts";
+import { FULL_ACCESS, type Permission, type Principal, permissionsOf } from "./actor.ts";
 import { isIssuedHash, isWorkloadToken } from "./issued-tokens.ts";
-
-const PERMISSIONS_BY_SCOPE = new Map<string, Permission[]>([
-  ["tokenferry:admin", FULL_ACCESS],
-  ["tokenferry:read", ["read"]],
-  ["tokenferry:approvals", ["ask"]],
-]);
-
-function permissionsOf(scopes: string[]): Permission[] {
-  return scopes.flatMap((scope) => PERMISSIONS_BY_SCOPE.get(scope) ?? []);
-}
 
 /** Undefined when no bootstrap token is set. A workload's token counts as none. */
 export async function hashOfBootstrapToken(token: string | undefined): Promise<string | undefined> {
@@ -33,7 +23,7 @@ export async function authenticate(
   const presented = readAuthorization(request.authorization);
   const tokenHash = await sha256(presented.token);
   if (tokenHash !== bootstrapHash && decodeJwt(presented.token)) {
-    const { claims, scopes } = await authenticateWorkload(services, presented, request);
+    const { claims, origin, scopes } = await authenticateWorkload(services, presented, request);
     const currentPermissions = async (): Promise<Permission[] | undefined> => {
       const active = await findActiveToken(services, presented.token);
       return active && permissionsOf(scopesInForce(services, active));
@@ -42,6 +32,7 @@ export async function authenticate(
       kind: "workload",
       id: claims.method_id,
       name: claims.sub,
+      origin,
       permissions: permissionsOf(scopes),
       currentPermissions,
     };

@@ -25,6 +25,7 @@ export interface BackupRecord {
 export interface BackupPage {
   /** The same on every page, unless a change came between. Null if one came while this page was read. */
   revision: string | null;
+  issuer: string;
   items: BackupRecord[];
   next_cursor: string | null;
 }
@@ -62,7 +63,7 @@ export async function readBackupPage(
   services: Services,
   parameters: Record<string, string>,
 ): Promise<BackupPage> {
-  const { store } = services;
+  const { store, issuer } = services;
   const [first = "0", lastName] = validate(backupQuery, parameters).cursor?.split(":") ?? [];
   const currentRevision = async (): Promise<string> => (await store.get(HEAD_KEY))?.revision ?? "empty";
   const revision = await currentRevision();
@@ -70,7 +71,7 @@ export async function readBackupPage(
   let characters = 0;
 
   async function finish(next_cursor: string | null): Promise<BackupPage> {
-    return { revision: revision === (await currentRevision()) ? revision : null, items, next_cursor };
+    return { revision: revision === (await currentRevision()) ? revision : null, issuer, items, next_cursor };
   }
 
   for (const [index, section] of [...SECTIONS.entries()].slice(Number(first))) {

@@ -24,6 +24,8 @@ export interface Change<State> {
   before: State | null;
   after: State | null;
   isRestore?: boolean;
+  /** A creation that brings its id and client id from another deployment. */
+  isImport?: boolean;
 }
 
 /** Something that admins change. */
@@ -40,6 +42,8 @@ export interface Resource<State> {
   stageHeld?(transaction: Transaction, change: Change<State>): void;
   /** A change that only takes access away, and so never waits for an approval. */
   isUrgent?(change: Change<State>): boolean;
+  /** What whoever makes or approves this change may not expect of it. */
+  changeWarnings?(change: Change<State>): string[];
   /** Carries over what neither a change that waited nor a restore may take back. */
   rebase?(after: State, current: State): State;
 }
@@ -95,7 +99,7 @@ export function submit<State>(
       summary: summaryOf(resource, change),
       content,
     };
-    return { ...change, approval: openApproval(transaction, request) };
+    return { ...change, approval: await openApproval(transaction, request) };
   });
 }
 

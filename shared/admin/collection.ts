@@ -7,6 +7,7 @@ import { sha256 } from "../util/digest.ts";
 import type { JsonObject } from "../util/json.ts";
 import { utf8 } from "../util/text.ts";
 import type { Change, Resource } from "./changes.ts";
+import { countId, countPastForeignId } from "./id-counters.ts";
 import type { PageQuery } from "./paging.ts";
 import type { Transaction } from "./transaction.ts";
 
@@ -34,8 +35,8 @@ export interface Collection<Item extends Managed, Query extends PageQuery = Page
   draft(request: DraftRequest<Item>): Promise<Draft<Item>>;
   /** The body that would create this record again, but for its secrets. */
   editable(item: Item): JsonObject;
-  /** About the record alone, whatever it refers to. */
-  warnings?(item: Item): Promise<string[]>;
+  /** For a record that is not saved yet, so they leave out the records that it refers to. */
+  warnings?(item: Item, services: Services): Promise<string[]>;
   /** As the API shows them. */
   present(items: Item[], services: Services): Promise<JsonObject[]>;
 }
@@ -50,6 +51,9 @@ export function itemKey<Item>({ prefix }: CollectionName<Item>, id: number): Key
 export interface RetiredId {
   id: number;
   created_at: string;
+  /** As it was when it was deleted, so that a restore undoes no more than the deletion. Format 1 lacks both. */
+  last_version?: number | undefined;
+  disabled?: boolean | undefined;
 }
 
 export function loadItem<Item>(
@@ -62,6 +66,14 @@ export function loadItem<Item>(
 
 export function retiredIds(kind: string): Key<RetiredId> {
   return `config/retired-${kind}/`;
+}
+
+export function loadRetiredId(
+  { store }: Services,
+  kind: string,
+  id: number | string,
+): Promise<RetiredId | undefined> {
+  return readValue(store, retiredIdKey(kind, Number(id)));
 }
 
 export function retiredIdKey(kind: string, id: number): Key<RetiredId> {
@@ -113,8 +125,6 @@ export async function freeId<Item>(
   }
 }
 
-// A chosen id above this does not move the counter, which could otherwise be run to its end.
-const LARGEST_COUNTED_ID = 2 ** 31;
 // A little under the admin body limit, so that a restore can send any record.
 const MAX_RECORD_BYTES = 1024 * 1024 - 4096;
 
@@ -125,14 +135,15 @@ export async function stageItem<Item extends Managed>(
   change: Change<Item>,
 ): Promise<void> {
   const { kind, label } = collection;
-  const { writes, counters, services } = transaction;
+  const { writes, services } = transaction;
   const { before, after } = change;
   const id = Number(change.id);
 
   if (!before) {
     await requireFreeId(services, collection, id, change.isRestore ? after?.created_at : undefined);
-    if (change.isRestore) writes.push(remove(retiredIdKey(kind, id)));
-    if (id <= LARGEST_COUNTED_ID) counters[kind] = Math.max(counters[kind] ?? 0, id);
+    if (await loadRetiredId(services, kind, id)) writes.push(remove(retiredIdKey(kind, id)));
+    else if (change.isRestore || change.isImport) countPastForeignId(transaction, kind, id);
+    else countId(transaction, kind, id);
   }
 
   const [oldName, newName] = await Promise.all(
@@ -146,9 +157,14 @@ export async function stageItem<Item extends Managed>(
   }
 
   if (!after) {
+    const {
+      created_at = "",
+      version: last_version,
+      disabled,
+    }: Partial<Managed & { disabled: boolean }> = before ?? {};
     writes.push(
       remove(itemKey(collection, id)),
-      put(retiredIdKey(kind, id), { id, created_at: before?.created_at ?? "" }),
+      put(retiredIdKey(kind, id), { id, created_at, last_version, disabled }),
     );
     return;
   }

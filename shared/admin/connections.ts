@@ -3,9 +3,12 @@ import { defaultConnectionAudience } from "../config/audiences.ts";
 import { CONNECTIONS, type Connection, methodsOfConnection } from "../config/records.ts";
 import { described, fields, flag, line, listOf, oneOf, validate } from "../config/schema.ts";
 import { conflict } from "../errors.ts";
+import type { Services } from "../services.ts";
+import { readAll, scan } from "../store/records.ts";
 import { mergePatch } from "../util/json.ts";
 import { type Collection, loadItem, stageItem } from "./collection.ts";
 import {
+  commaWarnings,
   containsText,
   descriptionField,
   keepClientId,
@@ -14,6 +17,7 @@ import {
   stageClientId,
 } from "./common-fields.ts";
 import { pageFields } from "./paging.ts";
+import { carryRevocationsForward } from "./revocations.ts";
 
 export const connectionSchema = fields({
   name: nameField,
@@ -47,14 +51,20 @@ export const connections: Collection<Connection, v.InferOutput<typeof query>> = 
   kind: "app_connection",
   label: "app connection",
   prefix: CONNECTIONS,
-  derivedFields: [],
+  derivedFields: ["warnings"],
   editable: editableConnection,
   load: (services, id) => loadItem(connections, services, id),
   query,
   matches: (connection, { q }) =>
     containsText(q, connection.name, connection.description, connection.audience, connection.client_id),
   describe: (connection) => ({ ...connection }),
-  present: async (items) => items.map((connection) => ({ ...connection })),
+  warnings: async (connection, services) =>
+    connectionWarnings(connection, await audienceHolders(services, [connection])),
+
+  async present(items, services) {
+    const holders = await audienceHolders(services, items);
+    return items.map((connection) => ({ ...connection, warnings: connectionWarnings(connection, holders) }));
+  },
 
   async draft({ id, body: { client_id, ...body }, existing }) {
     const input = validate(
@@ -80,5 +90,40 @@ export const connections: Collection<Connection, v.InferOutput<typeof query>> = 
     }
     await stageItem(transaction, connections, change);
     await stageClientId(transaction, "app_connection", change);
+    const { before, after } = change;
+    if (before?.disabled && after) {
+      const members = await readAll(store, methodsOfConnection(after.id));
+      await carryRevocationsForward(
+        transaction,
+        before,
+        members.map(({ id }) => id),
+      );
+    }
   },
 };
+
+const MAX_NAMED = 5;
+type Holders = Map<string, Pick<Connection, "id" | "name">[]>;
+
+/** For each of these connections' audiences, enough of the stored connections that have it to name in a warning. */
+async function audienceHolders({ store }: Services, items: Connection[]): Promise<Holders> {
+  const holders: Holders = new Map(items.map(({ audience }) => [audience, []]));
+  for await (const { value } of scan(store, CONNECTIONS)) {
+    const found = holders.get(value.audience);
+    if (found && found.length <= MAX_NAMED) found.push({ id: value.id, name: value.name });
+  }
+  return holders;
+}
+
+function connectionWarnings({ id, audience, scopes }: Connection, holders: Holders): string[] {
+  const others = holders.get(audience)?.filter((holder) => holder.id !== id) ?? [];
+  return [...sharedAudienceWarnings(others.map(({ name }) => name)), ...commaWarnings(scopes)];
+}
+
+/** `others` are the names of the other connections that have the same audience. */
+export function sharedAudienceWarnings(others: string[]): string[] {
+  if (others.length === 0) return [];
+  return [
+    `This connection shares its audience with ${others.slice(0, MAX_NAMED).join(", ")}. An API that checks this audience takes the tokens of each. If that is not intended, give each its own audience.`,
+  ];
+}

@@ -15,6 +15,7 @@ import {
   loadItem,
   requireFreeId,
 } from "./collection.ts";
+import { requireFreeClientId } from "./common-fields.ts";
 import { fillPage, type Page, type PageQuery } from "./paging.ts";
 
 export async function getItem<Item>(
@@ -54,9 +55,19 @@ export function createItem<Item extends Managed>(
     return {
       id,
       before: null,
+      isImport: isImport(body),
       after: { ...(await created(context.services, collection, id, body)), ...generated },
     };
   });
+}
+
+function isImport({ id, client_id }: JsonObject): boolean {
+  if ((client_id ?? null) === null) return false;
+  if ((id ?? null) !== null) return true;
+  throw invalidField(
+    "client_id",
+    "is chosen by the service, unless a record brings its id too from another deployment. Leave it out.",
+  );
 }
 
 async function created<Item extends Managed>(
@@ -116,7 +127,9 @@ export async function previewItem<Item extends Managed>(
   }
   const chosen = validate(optionalNumber, body.id, "id");
   if (chosen) await requireFreeId(services, collection, chosen);
-  return { before: null, after: await created(services, collection, chosen ?? 0, body) };
+  const after = await created(services, collection, chosen ?? 0, body);
+  if (isImport(body)) await requireFreeClientId(services, String(body.client_id).trim());
+  return { before: null, after };
 }
 
 export function deleteItem<Item extends Managed>(

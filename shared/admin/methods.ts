@@ -16,12 +16,14 @@ import type { Write } from "../store/store.ts";
 import { canonicalJson, type JsonObject } from "../util/json.ts";
 import { isJwtVerifier } from "../verify/jwt-verifier.ts";
 import type { Change } from "./changes.ts";
-import { type Collection, loadItem, stageItem } from "./collection.ts";
-import { containsText, stageClientId } from "./common-fields.ts";
+import { type Collection, loadItem, loadRetiredId, stageItem } from "./collection.ts";
+import { commaWarnings, containsText, stageClientId } from "./common-fields.ts";
 import { configWarnings } from "./config-warnings.ts";
 import { healthOf } from "./health.ts";
 import { draftMethod, editableMethod } from "./method-draft.ts";
 import { pageFields } from "./paging.ts";
+import { carryRevocationsForward, revokeUpTo } from "./revocations.ts";
+import type { Transaction } from "./transaction.ts";
 
 const query = fields({
   ...pageFields,
@@ -56,7 +58,8 @@ export const methods: Collection<Method, v.InferOutput<typeof query>> = {
     reviewer_token_nonce: method.sealed_reviewer_token?.split(".")[1],
   }),
   draft: draftMethod,
-  warnings: configWarnings,
+  warnings: ownWarnings,
+  changeWarnings: issuerChangeWarnings,
   editable: editableMethod,
   load: (services, id) => loadItem(methods, services, id),
   // Only when nothing else rides along with it.
@@ -87,6 +90,7 @@ export const methods: Collection<Method, v.InferOutput<typeof query>> = {
     await stageItem(transaction, methods, change);
     await stageClientId(transaction, "method", change);
     transaction.writes.push(...membershipWrites(change));
+    await keepTokensInactive(transaction, change);
   },
 };
 
@@ -116,10 +120,26 @@ async function presentMethod(
     inherits_scopes: method.scopes === null,
     audience: expectedAudience(issuer, method),
     warnings: [
-      ...(await configWarnings(method)),
+      ...(await ownWarnings(method)),
       ...(connection ? scopeWarnings(method, connection, issuer) : []),
     ],
   };
+}
+
+async function ownWarnings(method: Method): Promise<string[]> {
+  return [...(await configWarnings(method)), ...commaWarnings(method.scopes)];
+}
+
+function issuerChangeWarnings({ id, before, after }: Change<Method>): string[] {
+  // Many clusters have the same issuer, and all Azure tenants have.
+  const whoVouches = (method: Method): string => {
+    const { api_server_url, tenant_id } = method.config as JsonObject;
+    return canonicalJson([issuerOf(method), api_server_url ?? issuerOf(method), tenant_id]);
+  };
+  if (!before || !after || whoVouches(before) === whoVouches(after)) return [];
+  return [
+    `The method's issuer changes, but its sub values keep the prefix "${id}:". A workload of the new issuer gets the sub, and so the access, of the old one's workload with the same name. To keep them apart, create a new method.`,
+  ];
 }
 
 function scopeWarnings(method: Method, connection: Connection, issuer: string): string[] {
@@ -157,6 +177,22 @@ async function checkConnection(
       "scopes",
       `app connection ${id} does not have ${foreign.join(", ")}. Add that to its scopes first.`,
     );
+}
+
+/** A change that makes a method work again must not do the same for tokens that were taken back. */
+async function keepTokensInactive(
+  transaction: Transaction,
+  { before, after, isRestore }: Change<Method>,
+): Promise<void> {
+  if (!after) return;
+  const { services } = transaction;
+  const comesBack =
+    isRestore &&
+    (before
+      ? before.app_connection_id !== after.app_connection_id
+      : await loadRetiredId(services, methods.kind, after.id));
+  if (comesBack) await revokeUpTo(transaction, after.id, services.now());
+  else if (before?.disabled) await carryRevocationsForward(transaction, before, [after.id]);
 }
 
 export function issuerOf({ type, config }: Method): string | undefined {

@@ -1,11 +1,12 @@
 import type { Managed } from "../config/records.ts";
 import { conflict, Outage } from "../errors.ts";
-import { put, readValue } from "../store/records.ts";
+import { put } from "../store/records.ts";
 import { admins } from "./admins.ts";
 import type { Resource } from "./changes.ts";
 import { clusterIssuers } from "./cluster-issuers.ts";
-import { type Collection, loadItem, type RetiredId, retiredIdKey } from "./collection.ts";
+import { type Collection, loadItem, loadRetiredId, type RetiredId, retiredIdKey } from "./collection.ts";
 import { connections } from "./connections.ts";
+import { countPastForeignId } from "./id-counters.ts";
 import { issuedTokens } from "./issued-tokens.ts";
 import { methods } from "./methods.ts";
 import { methodRevocations, tokenRevocations } from "./revocations.ts";
@@ -20,14 +21,15 @@ export function retiredIdsOf(collection: Collection<Managed>): Resource<RetiredI
   return {
     kind: `deleted_${collection.kind}`,
     label: `deleted ${collection.label}`,
-    load: ({ store }, id) => readValue(store, retiredIdKey(collection.kind, Number(id))),
+    load: (services, id) => loadRetiredId(services, collection.kind, id),
     describe: (retired) => ({ ...retired }),
-    async stage({ services, writes }, { id, after }) {
-      if (await loadItem(collection, services, id))
+    async stage(transaction, { id, after }) {
+      if (await loadItem(collection, transaction.services, id))
         throw conflict(
-          `The backup's ${collection.label} ${id} was deleted, but this deployment has one with that id.`,
+          `The backup's ${collection.label} ${id} was deleted, but this deployment has one with that id. If it is the same, delete it here too.`,
         );
-      if (after) writes.push(put(retiredIdKey(collection.kind, Number(id)), after));
+      countPastForeignId(transaction, collection.kind, Number(id));
+      if (after) transaction.writes.push(put(retiredIdKey(collection.kind, Number(id)), after));
     },
   };
 }

@@ -17,12 +17,12 @@ import type { Services } from "../services.ts";
 import { Sealer } from "../store/sealer.ts";
 import type { JsonObject } from "../util/json.ts";
 import { isoTime, parseInstant } from "../util/time.ts";
-import { GUID } from "../verify/azure.ts";
 import { reviewerDestination } from "../verify/k8s-token-review.ts";
 import { type Admin, readSettings } from "./access-records.ts";
 import { admins } from "./admins.ts";
 import { clusterIssuers } from "./cluster-issuers.ts";
 import type { Collection } from "./collection.ts";
+import { clientIdField } from "./common-fields.ts";
 import { connections } from "./connections.ts";
 import { issuedTokens } from "./issued-tokens.ts";
 import { methods } from "./methods.ts";
@@ -79,7 +79,7 @@ async function readItem<Item extends Managed>(
   } as Item;
 }
 
-const clientId = { client_id: matching(GUID, "must be a client id.") };
+const clientId = { client_id: clientIdField };
 
 function itemReader(read: (record: RecordToRestore, services: Services) => Promise<{ id: number }>): Reader {
   return async (record, services) => {
@@ -121,7 +121,12 @@ async function readMethod(record: RecordToRestore, services: Services): Promise<
 }
 
 const NOT_AS_WRITTEN = "is not as the backup wrote it.";
-const retiredId = fields({ id: wholeNumber(1), created_at: time });
+const retiredId = fields({
+  id: wholeNumber(1),
+  created_at: time,
+  last_version: v.optional(version),
+  disabled: v.optional(flag),
+});
 const storedSettings = v.strictObject(
   { version, dual_control: flag, retired_bootstrap_hash: v.nullable(digest) },
   NOT_AS_WRITTEN,

@@ -1,15 +1,20 @@
 import * as v from "valibot";
+import { methodKey } from "../config/records.ts";
 import { described, fields, matching, validate, wholeNumber } from "../config/schema.ts";
-import { invalidField } from "../errors.ts";
-import { MAX_TOKEN_TTL_SECONDS } from "../issue/key-schedule.ts";
+import { invalidField, notFound } from "../errors.ts";
 import { TOKEN_ID } from "../issue/token-id.ts";
-import { methodRevocationKey, type Revocation, tokenRevocationKey } from "../oauth/token-status.ts";
-import { type Key, put, readValue } from "../store/records.ts";
+import {
+  METHOD_REVOCATIONS,
+  methodRevocationKey,
+  REVOCATION_LIFETIME_SECONDS,
+  type Revocation,
+  tokenRevocationKey,
+} from "../oauth/token-status.ts";
+import { type Key, put, readValue, scan } from "../store/records.ts";
 import type { JsonObject } from "../util/json.ts";
 import { isoTime, toSeconds } from "../util/time.ts";
 import { type AdminContext, type Resource, submit } from "./changes.ts";
-import { getItem } from "./crud.ts";
-import { methods } from "./methods.ts";
+import type { Transaction } from "./transaction.ts";
 
 function revocationsAt(kind: string, keyOf: (id: number | string) => Key<Revocation>): Resource<Revocation> {
   return {
@@ -24,10 +29,9 @@ function revocationsAt(kind: string, keyOf: (id: number | string) => Key<Revocat
       // It could never be taken back, and would void tokens that are not issued yet.
       if (Date.parse(after.revoked_at) > services.now() + 60_000)
         throw invalidField("revoked_at", "is in the future.");
-      // Kept until every token that it covers has expired.
       writes.push(
         put(keyOf(id), after, {
-          expiresAt: toSeconds(services.now()) + MAX_TOKEN_TTL_SECONDS + 3600,
+          expiresAt: toSeconds(services.now()) + REVOCATION_LIFETIME_SECONDS,
         }),
       );
     },
@@ -53,7 +57,8 @@ export async function revoke(context: AdminContext, body: JsonObject): Promise<J
   const id = target.jti ?? target.method_id;
   if (id === undefined || (target.jti && target.method_id))
     throw invalidField("body", "must have either jti or method_id.");
-  if (target.method_id) await getItem(services, methods, target.method_id);
+  if (target.method_id && !(await services.store.get(methodKey(target.method_id))))
+    throw notFound(`method ${target.method_id}`);
 
   const resource = target.jti ? tokenRevocations : methodRevocations;
   const { after } = await submit(context, resource, async () => {
@@ -66,4 +71,34 @@ export async function revoke(context: AdminContext, body: JsonObject): Promise<J
     };
   });
   return { ...target, ...after };
+}
+
+/** Revokes what a method issued up to that time, as a part of another change. */
+export async function revokeUpTo(transaction: Transaction, methodId: number, timeMs: number): Promise<void> {
+  const before = (await methodRevocations.load(transaction.services, methodId)) ?? null;
+  const change = { id: methodId, before, after: { revoked_at: isoTime(timeMs) } };
+  if (methodRevocations.isUrgent?.(change)) await methodRevocations.stage(transaction, change);
+}
+
+/** One commit takes 100 writes. */
+const MAX_CARRIED = 90;
+
+/**
+ * Other instances learn of a disable late, and may issue a token after the revocation that followed it.
+ * So a revocation that was made while `disabled` stopped these methods' logins moves forward with each
+ * later change of that record, up to the one that lets them in again.
+ */
+export async function carryRevocationsForward(
+  transaction: Transaction,
+  disabled: { updated_at: string },
+  methodIds: number[],
+): Promise<void> {
+  const { store, now } = transaction.services;
+  // Up to the millisecond before the change, so that a login which follows it at once is not caught.
+  const [since, until] = [Date.parse(disabled.updated_at) - 1, now() - 1];
+  const revoked = new Set<string>();
+  for await (const { key, value } of scan(store, METHOD_REVOCATIONS))
+    if (Date.parse(value.revoked_at) >= since) revoked.add(key);
+  const due = methodIds.filter((id) => revoked.has(methodRevocationKey(id)));
+  for (const id of due.slice(0, MAX_CARRIED)) await revokeUpTo(transaction, id, until);
 }

@@ -1,6 +1,7 @@
 import { type DpopProof, PROOF_REPLAYED } from "../binding/dpop.ts";
 import { bindingsOf } from "../binding/presented-token.ts";
-import { RequestError } from "../errors.ts";
+import { connectionKey, type Managed, methodKey } from "../config/records.ts";
+import { Outage, RequestError } from "../errors.ts";
 import { type Confirmation, signToken, type TokenClaims } from "../issue/token.ts";
 import { newTokenId } from "../issue/token-id.ts";
 import type { CheckTrail, Refusal } from "../policy/checks.ts";
@@ -45,6 +46,7 @@ export async function issue(
     const key = await keyRing.signingKey();
     const claims = claimsFor(services, grant, cnf);
     const token = await signToken(claims, key);
+    await requireCurrent(services, grant);
     // Last, so that a signer's outage uses nothing up.
     throwIfLate();
     if (proofMark && !(await consume(store, proofMark, requestId, throwIfLate))) throw proofReplayed();
@@ -55,6 +57,24 @@ export async function issue(
     giveBack?.();
     throw error;
   }
+}
+
+/** The method or its connection was changed or deleted while the login waited for an upstream. */
+export class Superseded extends Outage {
+  constructor() {
+    super("deadline_passed", "The method or its connection kept changing while this login was judged.");
+  }
+}
+
+/** From the cache, so it adds no call unless the login has outlasted what it read. */
+async function requireCurrent({ records }: Services, { method, connection }: Grant): Promise<void> {
+  const [latestMethod, latestConnection] = await Promise.all([
+    records.get(methodKey(method.id)),
+    records.get(connectionKey(connection.id)),
+  ]);
+  const holds = (used: Managed, latest?: Managed): boolean =>
+    latest !== undefined && latest.version <= used.version;
+  if (!holds(method, latestMethod) || !holds(connection, latestConnection)) throw new Superseded();
 }
 
 function proofReplayed(): RequestError {

@@ -8,9 +8,12 @@ import type { Workload } from "../verify/identity.ts";
 import { admitThroughConnection } from "./choose-method.ts";
 import { type Admission, admit, type Findings, narrow } from "./decide.ts";
 import { findMethod, ownerOfClientId } from "./find-method.ts";
-import { type Holder, type IssuedToken, issue, unusedCredentialMark } from "./issue.ts";
+import { type Holder, type IssuedToken, issue, Superseded, unusedCredentialMark } from "./issue.ts";
 import { ALLOWED, explainedChecks, type Outcome, outcomeOf } from "./outcome.ts";
 import type { LoginRequest, Presentation } from "./request.ts";
+
+/** A login whose method changes under it is judged again, by the method as it is then. */
+const MAX_JUDGEMENTS = 3;
 
 /**
  * The one way to a token: load the method, verify, check the rules, issue, record.
@@ -28,9 +31,17 @@ export async function login(
   try {
     const { request, holder } = await read();
     issued = await withDeadline(LOGIN_DEADLINE_MS, async (throwIfLate) => {
-      const { trail } = findings;
-      const grant = narrow(services, await admitNamed(services, request, findings), request, trail);
-      return await issue(services, grant, holder, { requestId, trail, throwIfLate });
+      for (let judgement = 1; ; judgement++) {
+        const { trail } = findings;
+        const grant = narrow(services, await admitNamed(services, request, findings), request, trail);
+        try {
+          return await issue(services, grant, holder, { requestId, trail, throwIfLate });
+        } catch (error) {
+          if (!(error instanceof Superseded) || judgement === MAX_JUDGEMENTS) throw error;
+        }
+        throwIfLate();
+        Object.assign(findings, { trail: new CheckTrail(), method: undefined, identity: undefined });
+      }
     });
     return issued;
   } catch (error) {

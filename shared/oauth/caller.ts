@@ -5,13 +5,11 @@ import {
   type TokenRequest,
 } from "../binding/presented-token.ts";
 import { adminAudience, grantedScopes } from "../config/audiences.ts";
-import type { TokenClaims } from "../issue/token.ts";
 import { consume, markFor } from "../login/single-use.ts";
 import type { Services } from "../services.ts";
-import { type ActiveToken, findActiveToken } from "./token-status.ts";
+import { type ActiveToken, findActiveToken, type OwnToken } from "./token-status.ts";
 
-export interface WorkloadCaller {
-  claims: TokenClaims;
+export interface WorkloadCaller extends OwnToken {
   scopes: string[];
 }
 
@@ -30,14 +28,14 @@ export async function authenticateWorkload(
       `The token is not active, or its audience is not ${adminAudience(issuer)}`,
     );
   }
-  const { claims, connection } = active;
+  const { claims, origin, connection } = active;
   await proveHolder(claims.cnf, presented, request, {
     required: connection.require_binding,
     nowMs: now(),
     useOnce: async (proof) =>
       consume(store, await markFor("proof", proof.replayId, proof.validUntil), crypto.randomUUID()),
   });
-  return { claims, scopes: scopesInForce(services, active) };
+  return { claims, origin, scopes: scopesInForce(services, active) };
 }
 
 /** The token's scopes that its method still grants. */

@@ -1,11 +1,14 @@
+import { adminAudience } from "../config/audiences.ts";
 import { type Connection, connectionKey, type Method, methodKey } from "../config/records.ts";
+import { WITHDRAWN_KEYS } from "../issue/key-ring.ts";
 import type { SigningKey } from "../issue/signing-key.ts";
 import type { TokenClaims } from "../issue/token.ts";
 import { issuedAtMs } from "../issue/token-id.ts";
 import type { Services } from "../services.ts";
 import { type Key, put, readValue, sortable } from "../store/records.ts";
+import type { Store } from "../store/store.ts";
 import { oncePer } from "../util/bounded-map.ts";
-import { isoTime } from "../util/time.ts";
+import { isoTime, toSeconds } from "../util/time.ts";
 import { decodeJwt } from "../verify/jwt.ts";
 import { isSignedBy } from "../verify/jwt-signature.ts";
 import type { TrustedKey } from "../verify/keys/key-set.ts";
@@ -13,6 +16,9 @@ import type { TrustedKey } from "../verify/keys/key-set.ts";
 export interface Revocation {
   revoked_at: string;
 }
+
+/** Longer than any token lives, and than a request that one has made waits for approval. */
+export const REVOCATION_LIFETIME_SECONDS = 25 * 3600;
 
 export const METHOD_REVOCATIONS: Key<Revocation> = "config/revoked-method/";
 export const TOKEN_REVOCATIONS: Key<Revocation> = "config/revoked-token/";
@@ -32,54 +38,75 @@ function holderRevocationKey(jti: string): Key<Revocation> {
 
 const asTrustedKey = oncePer(({ publicJwk }: SigningKey): TrustedKey => ({ jwk: publicJwk }));
 
-/** The claims of an unexpired token that one of our published keys signed. */
+/** What decides whether a token has been taken back. It is no secret, so it can be stored. */
+export interface TokenOrigin
+  extends Pick<TokenClaims, "jti" | "method_id" | "client_id" | "app_connection_id"> {
+  kid: string;
+}
+
+export interface OwnToken {
+  claims: TokenClaims;
+  origin: TokenOrigin;
+}
+
+/** An unexpired token that one of our published keys signed. This instance may not know of a withdrawal yet. */
 async function readOwnToken(
   { keyRing, issuer, now }: Services,
   token: string,
-): Promise<TokenClaims | undefined> {
+): Promise<OwnToken | undefined> {
   const jwt = decodeJwt(token);
   const { iss, exp } = jwt?.claims ?? {};
   if (jwt?.header.typ !== "at+jwt" || iss !== issuer || typeof exp !== "number" || exp <= now() / 1000)
     return undefined;
   const key = (await keyRing.publishedKeys()).find(({ kid }) => kid === jwt.header.kid);
-  return key && (await isSignedBy(token, asTrustedKey(key), key.alg))
-    ? (jwt.claims as unknown as TokenClaims)
-    : undefined;
+  if (!key || !(await isSignedBy(token, asTrustedKey(key), key.alg))) return undefined;
+  const claims = jwt.claims as unknown as TokenClaims;
+  const { jti, method_id, client_id, app_connection_id } = claims;
+  return { claims, origin: { jti, method_id, client_id, app_connection_id, kid: key.kid } };
 }
 
-export interface ActiveToken {
-  claims: TokenClaims;
+/** The records that a token came from, as they are now. */
+export interface Backing {
   method: Method;
   connection: Connection;
 }
 
-/** Reads the store itself and no cache, so a revocation holds from the moment it is acknowledged. */
-export async function findActiveToken(services: Services, token: string): Promise<ActiveToken | undefined> {
-  const claims = await readOwnToken(services, token);
-  if (!claims) return undefined;
-  const { store } = services;
-  const [method, connection, ofMethod, byAdmin, byHolder] = await Promise.all([
-    readValue(store, methodKey(claims.method_id)),
-    readValue(store, connectionKey(claims.app_connection_id)),
-    readValue(store, methodRevocationKey(claims.method_id)),
-    readValue(store, tokenRevocationKey(claims.jti)),
-    readValue(store, holderRevocationKey(claims.jti)),
+export interface ActiveToken extends OwnToken, Backing {}
+
+/**
+ * Undefined once the token has been taken back in any way, its expiry aside. It reads the store itself and no
+ * cache, so that holds from the moment it is acknowledged.
+ */
+export async function findBacking(store: Store, origin: TokenOrigin): Promise<Backing | undefined> {
+  const [method, connection, withdrawn, ofMethod, byAdmin, byHolder] = await Promise.all([
+    readValue(store, methodKey(origin.method_id)),
+    readValue(store, connectionKey(origin.app_connection_id)),
+    readValue(store, WITHDRAWN_KEYS),
+    readValue(store, methodRevocationKey(origin.method_id)),
+    readValue(store, tokenRevocationKey(origin.jti)),
+    readValue(store, holderRevocationKey(origin.jti)),
   ]);
-  if (!method || !connection || method.disabled || connection.disabled || byAdmin || byHolder)
-    return undefined;
-  if (method.client_id !== claims.client_id || method.app_connection_id !== connection.id) return undefined;
-  return ofMethod && issuedAtMs(claims.jti) <= Date.parse(ofMethod.revoked_at)
+  if (!method || !connection || method.disabled || connection.disabled) return undefined;
+  if (byAdmin || byHolder || withdrawn?.[origin.kid] !== undefined) return undefined;
+  if (method.client_id !== origin.client_id || method.app_connection_id !== connection.id) return undefined;
+  return ofMethod && issuedAtMs(origin.jti) <= Date.parse(ofMethod.revoked_at)
     ? undefined
-    : { claims, method, connection };
+    : { method, connection };
+}
+
+export async function findActiveToken(services: Services, token: string): Promise<ActiveToken | undefined> {
+  const own = await readOwnToken(services, token);
+  const backing = own && (await findBacking(services.store, own.origin));
+  return backing && { ...own, ...backing };
 }
 
 /** Holding a token is enough to revoke it. Returns its claims if this call did. */
 export async function revokeAsHolder(services: Services, token: string): Promise<TokenClaims | undefined> {
-  const { store, now } = services;
-  const claims = await readOwnToken(services, token);
+  const { store, issuer, now } = services;
+  const claims = (await readOwnToken(services, token))?.claims;
   if (!claims || (await store.get(holderRevocationKey(claims.jti)))) return undefined;
-  await store.commit([
-    put(holderRevocationKey(claims.jti), { revoked_at: isoTime(now()) }, { expiresAt: claims.exp + 300 }),
-  ]);
+  const mayHaveAsked = claims.aud === adminAudience(issuer);
+  const expiresAt = mayHaveAsked ? toSeconds(now()) + REVOCATION_LIFETIME_SECONDS : claims.exp + 300;
+  await store.commit([put(holderRevocationKey(claims.jti), { revoked_at: isoTime(now()) }, { expiresAt })]);
   return claims;
 }

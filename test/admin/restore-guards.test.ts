@@ -34,7 +34,7 @@ it("gives no admin, living or deleted, a token that a restore chose", async () =
   const record = await world.recordOf("admin", victim.id);
   expect((await world.restore(record, { token_hash })).body.result).toBe("unchanged");
   await world.admin.admin("DELETE", `/admins/${victim.id}`);
-  expect((await world.restore(record, { token_hash })).status).toBe(409);
+  expect((await world.restore(record, { token_hash })).body.result).toBe("skipped");
   expect((await clientWith(world, CHOSEN).admin("GET", "/whoami")).status).toBe(401);
 });
 

@@ -105,12 +105,12 @@ it("brings back a deleted record, replaces an edited one only when told to, and 
   const { world, target, from, to, take } = await setUp();
   from.save("backup.json", await take());
   await world.client.admin("DELETE", "/methods/2");
-  await world.client.admin("PATCH", "/methods/3", { disabled: true });
+  await world.client.admin("PATCH", "/methods/3", { description: "edited" });
   expect((await from("restore backup.json")).stdout).toMatch(
     /created +method 2.*\nfailed +method 3 .*--overwrite/,
   );
   expect((await from("restore backup.json --overwrite")).code).toBe(0);
-  expect((await world.client.admin("GET", "/methods/3")).body).toMatchObject({ disabled: false, version: 3 });
+  expect((await world.client.admin("GET", "/methods/3")).body).toMatchObject({ description: "", version: 3 });
 
   await target.client.createConnection({ id: 42 });
   const clash = await to("restore backup.json --overwrite");

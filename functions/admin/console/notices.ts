@@ -5,6 +5,8 @@ import type { Visit } from "./visit.ts";
 const NOTICES = {
   created: "Created.",
   saved: "Saved.",
+  issuer_changed:
+    "Saved. The method's issuer has changed, but its sub values keep their prefix: a workload of the new issuer gets the access of the old one's workload with the same name.",
   unchanged: "There was nothing to change.",
   deleted: "Deleted.",
   held: "Nothing has changed yet: under dual control, another admin must approve this.",

@@ -51,7 +51,9 @@ export function addEditing<Item extends Managed>(
       requireMatch(item, version);
       const patch = patchOf(fieldsOf(form.sections), visit.form, collection.editable(item));
       const change = await updateItem(visit.context, collection, item.id, patch, version);
-      return afterChange(visit, change, form.cancel, "saved");
+      // Only a method's change of issuer has a warning.
+      const notice = collection.changeWarnings?.(change).length ? "issuer_changed" : "saved";
+      return afterChange(visit, change, form.cancel, notice);
     });
   });
 

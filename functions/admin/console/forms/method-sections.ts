@@ -43,13 +43,13 @@ export function methodSections(
           path: "scopes",
           label: "Scopes",
           kind: "scopes",
-          help: "Separated by spaces. The connection must have them.",
+          help: "Separated by spaces or commas. The connection must have them.",
         },
         {
           path: "tags",
           label: "Tags",
           kind: "words",
-          help: "Separated by spaces. They go into the token, and filter the list.",
+          help: "Separated by spaces or commas. They go into the token, and filter the list.",
         },
         {
           path: "token_ttl_seconds",

@@ -144,8 +144,9 @@ async function approvalPage(visit: AdminVisit): Promise<Response> {
         callout(
           "info",
           "Nothing was changed",
-          "The record changed while this waited, or whoever asked is no longer an admin.",
+          "The record changed while this waited, or whoever asked has lost their access.",
         ),
+      approval.warnings?.map((warning) => callout("warn", "Warning", warning)),
       resource
         ? section("The change", difference(before, after))
         : section(

@@ -12,6 +12,7 @@ import { type Html, html, multiline } from "../view/html.ts";
 import { page } from "../view/layout.ts";
 import { filterBar, filtersOf, noMatch, PAGE_SIZE, pager, rowLink, searchBox, table } from "../view/lists.ts";
 import {
+  callout,
   chips,
   code,
   confirmed,
@@ -43,7 +44,7 @@ const SECTIONS: Section[] = [
         label: "Scopes",
         kind: "words",
         example: "ledger:read ledger:write",
-        help: "All that its methods can grant, separated by spaces.",
+        help: "All that its methods can grant, separated by spaces or commas.",
       },
       {
         path: "require_binding",
@@ -128,6 +129,7 @@ async function connectionPage(visit: AdminVisit): Promise<Response> {
   const connection = await getItem(services, connections, idInPath(visit.c));
   const { id, name, version, description, require_binding } = connection;
   const methodCount = (await readAll(services.store, methodsOfConnection(id))).length;
+  const warnings = await connections.warnings?.(connection, services);
   const history = url("/audit", { resource: connections.kind, resource_id: id });
   const remove =
     methodCount > 0
@@ -147,6 +149,7 @@ async function connectionPage(visit: AdminVisit): Promise<Response> {
       linkButton(url("/methods/new", { connection: id }), "New method", "primary", "n"),
     ],
     body: [
+      warnings?.map((warning) => callout("warn", "Warning", warning)),
       facts([
         ["Audience", copyable(connection.audience, "the audience")],
         ["Client ID", copyable(connection.client_id, "the client ID")],

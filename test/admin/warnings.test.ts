@@ -1,0 +1,93 @@
+import { expect, it } from "vitest";
+import { startWorld } from "../field-cases/world.ts";
+import { adminCli } from "../support/admin-cli.ts";
+import { signedIn } from "../support/console.ts";
+import { namedAdmin } from "../support/oauth.ts";
+
+const JOB = { expected_issuer: "https://ci.example", subject: "job:ledger" };
+const POD = {
+  issuer: "https://kubernetes.default.svc",
+  api_server_url: "https://a.example",
+  allowed_namespaces: ["a"],
+  allowed_sa_names: ["b"],
+};
+const [TENANT, OTHER_TENANT] = ["1", "2"].map((digit) => `${digit.repeat(8)}-92ab-4c63-8e15-b0a6c3d9f247`);
+const KEEPS_PREFIX = /sub values keep the prefix "1:"/;
+
+it.each([
+  ["oidc_generic", JOB, { expected_issuer: "https://other.example" }],
+  ["k8s_sa", POD, { api_server_url: "https://b.example" }],
+  ["azure_msi", { tenant_id: TENANT, allowed_object_ids: [TENANT] }, { tenant_id: OTHER_TENANT }],
+])("a change of issuer warns that the sub values keep their prefix: %s", async (type, before, config) => {
+  const { client } = await startWorld();
+  await client.createMethod(type, before);
+  const warnings = async (...call) => (await client.admin(...call)).body.warnings.join();
+  expect(await warnings("POST", "/methods/1/validate", { config })).toMatch(KEEPS_PREFIX);
+  expect(await warnings("PATCH", "/methods/1", { config })).toMatch(KEEPS_PREFIX);
+  expect(await warnings("PATCH", "/methods/1", { config: { expected_audience: "another" } })).not.toMatch(
+    KEEPS_PREFIX,
+  );
+});
+
+it("shows that warning in the console, and to an approver", async () => {
+  const world = await startWorld();
+  await world.client.createMethod("oidc_generic", JOB);
+  const [author] = [await namedAdmin(world), await namedAdmin(world)];
+  const visitor = await signedIn(world.service, author.token);
+  await visitor.fill("/methods/1/edit", { "config.expected_issuer": "https://second.example" });
+  expect((await visitor.get("/methods/1")).text).toContain("sub values keep their prefix");
+
+  await author.admin("PATCH", "/settings", { dual_control: true });
+  const held = (await author.admin("PATCH", "/methods/1", { config: JOB })).body;
+  expect(held.warnings.join()).toMatch(KEEPS_PREFIX);
+  expect((await visitor.get(`/approvals/${held.id}`)).text).toMatch(KEEPS_PREFIX);
+  expect((await adminCli(world.service)(`approvals get ${held.id}`)).stderr).toMatch(KEEPS_PREFIX);
+});
+
+it("warns on both of two connections that share an audience, until one has its own", async () => {
+  const { client, service } = await startWorld();
+  const sharedWith = (name) => [expect.stringContaining(`shares its audience with ${name}.`)];
+  const first = await client.createConnection({ name: "first" });
+  const fields = { name: "second", audience: first.audience };
+  expect(first.warnings).toEqual([]);
+  expect((await client.admin("POST", "/app-connections/validate", fields)).body.warnings).toEqual(
+    sharedWith("first"),
+  );
+  const second = await client.createConnection(fields);
+  const listed = async () =>
+    (await client.admin("GET", "/app-connections")).body.items.map(({ warnings }) => warnings);
+  expect([second.warnings, ...(await listed())]).toEqual(["first", "second", "first"].map(sharedWith));
+  expect((await (await signedIn(service)).get("/connections/1")).text).toContain(
+    "shares its audience with second",
+  );
+
+  await client.admin("PATCH", "/app-connections/2", { ...second, audience: "another" });
+  expect(await listed()).toEqual([[], []]);
+  const input =
+    "app_connections: [{name: a, audience: same}, {name: b, audience: same}, {name: c}, {name: d}]";
+  const { stderr } = await adminCli(service)("apply -f - --dry-run", { input });
+  expect(stderr.trim().split("\n")).toEqual([...sharedWith("b"), ...sharedWith("a")]);
+});
+
+it("splits typed scopes at commas, and keeps one in a JSON list with a warning", async () => {
+  const { client, service } = await startWorld();
+  const cli = adminCli(service);
+  expect((await cli.json("app-connections create --name typed --scopes read,write")).scopes).toEqual([
+    "read",
+    "write",
+  ]);
+  const visitor = await signedIn(service);
+  await visitor.fill("/connections/new", { name: "in-console", scopes: "read, write" });
+  expect((await client.admin("GET", "/app-connections/2")).body.scopes).toEqual(["read", "write"]);
+
+  const scopes = ["ou=ops,dc=example"];
+  const connection = await client.createConnection({ scopes });
+  const method = await client.createMethod("oidc_generic", JOB, { app_connection_id: connection.id, scopes });
+  for (const record of [connection, method])
+    expect(record).toMatchObject({ scopes, warnings: [expect.stringContaining("counts as one scope")] });
+  await visitor.fill(`/connections/${connection.id}/edit`, { description: "Its scopes are not touched." });
+  expect((await client.admin("GET", `/app-connections/${connection.id}`)).body).toMatchObject({
+    version: 2,
+    scopes,
+  });
+});
