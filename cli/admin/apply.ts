@@ -21,7 +21,8 @@ function titleOf({ action, kind, name }: Step): string {
   return `${SIGN[action]} ${action} ${kind.replace("_", " ")} ${name}`;
 }
 
-function printPlan({ steps, unchanged }: Plan): void {
+function printPlan({ steps, unchanged, warnings }: Plan): void {
+  for (const warning of warnings) printWarning(warning);
   for (const step of steps) {
     printLine(titleOf(step));
     for (const line of step.changes) console.log(`    ${line}`);
@@ -128,6 +129,7 @@ export const apply: Command = singleCommand(
   "apply",
   {
     summary: `Makes app connections and methods match a YAML or JSON file (-f, or - for stdin), by name.
+An entry with a new name, and a record's id and client id as export prints them, renames that record.
 It validates everything and prints the plan first. --prune deletes what the file's lists leave out.`,
     options: { file: "FILE" },
     switches: ["dry-run", "prune"],
@@ -149,7 +151,7 @@ It validates everything and prints the plan first. --prune deletes what the file
         warnings,
         ...outcomes[index],
       }));
-      show({ steps, unchanged: plan.unchanged }, () =>
+      show({ steps, unchanged: plan.unchanged, warnings: plan.warnings }, () =>
         isDry ? console.log("A dry run: nothing was changed.") : printOutcomes(plan.steps, outcomes),
       );
       return exitCode;

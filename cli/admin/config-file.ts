@@ -58,7 +58,7 @@ export async function readConfigFile(path: string): Promise<ConfigFile> {
 
 function readList(list: ListName, items: unknown[], faultInFile: Wanted["fault"]): Wanted[] {
   const names = new Set<string>();
-  const ids = new Set<unknown>();
+  const taken = { id: new Set<unknown>(), client_id: new Set<unknown>() };
   return items.flatMap((fields, index) => {
     let isSound = true;
     const fault: Wanted["fault"] = (field, problem) => {
@@ -70,9 +70,12 @@ function readList(list: ListName, items: unknown[], faultInFile: Wanted["fault"]
       return [];
     }
     if (names.has(foldedName(fields.name))) fault("name", "appears twice in this list.");
-    if (fields.id !== undefined && ids.has(fields.id)) fault("id", "appears twice in this list.");
     names.add(foldedName(fields.name));
-    ids.add(fields.id);
+    for (const [field, values] of Object.entries(taken)) {
+      if (fields[field] !== undefined && values.has(fields[field]))
+        fault(field, "appears twice in this list.");
+      values.add(fields[field]);
+    }
     refuseBlanks(fields, "", fault);
     readReviewerToken(fields.config, fault);
     return isSound ? [{ name: String(fields.name).trim(), fields, fault }] : [];

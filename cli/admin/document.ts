@@ -1,4 +1,16 @@
-import { isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument, visit, type YAMLError } from "yaml";
+import {
+  Document,
+  isAlias,
+  isMap,
+  isPair,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  visit,
+  type YAMLError,
+} from "yaml";
+import { showInvisible } from "../../shared/util/text.ts";
 import { type CommandError, usageError } from "../command.ts";
 import { inputName, readInput } from "../input.ts";
 
@@ -22,11 +34,19 @@ const PLAIN_WORDS: Partial<Record<YAMLError["code"], string>> = {
   BAD_ALIAS: "a value that starts with * or & must be in quotes.",
 };
 
+/** What a word processor makes of a quote or an indentation. YAML would take it for a part of the text. */
+const WORD_PROCESSED = /^[\u201c\u201d\u2018\u2019\u00a0]/;
+const MERGE_KEY = "<<";
+
 export async function readDocument(path: string): Promise<SourceDocument> {
+  return parseSource(await readInput(path), inputName(path));
+}
+
+export function parseSource(source: string, fileName: string): SourceDocument {
   const lineCounter = new LineCounter();
-  const text = (await readInput(path)).replace(/\r\n?/g, "\n");
+  const text = source.replace(/\r\n?/g, "\n");
   const document = parseDocument(text, { lineCounter, merge: true, prettyErrors: false });
-  const placeAt = (offset: number): string => `${inputName(path)}:${lineCounter.linePos(offset).line}`;
+  const placeAt = (offset: number): string => `${fileName}:${lineCounter.linePos(offset).line}`;
   const mistake = (offset: number, problem: string): CommandError =>
     usageError(`${placeAt(offset)}: ${problem}`);
 
@@ -36,10 +56,12 @@ export async function readDocument(path: string): Promise<SourceDocument> {
     throw mistake(error.pos[0], PLAIN_WORDS[error.code] ?? `this is not valid YAML or JSON (${error.code}).`);
 
   visit(document, {
-    Scalar(_key, node) {
+    Scalar(key, node, ancestors) {
       // An id such as 012345678901, or one of 21 digits, is not the number that it looks like.
       if (typeof node.value === "number" && String(node.value) !== node.source) node.value = node.source;
-      if (node.type === "PLAIN" && /^[\u201c\u201d\u2018\u2019\u00a0]/.test(node.source ?? "")) {
+      const pair = ancestors.at(-1);
+      const isProse = key === "value" && isPair(pair) && String(pair.key) === "description";
+      if (node.type === "PLAIN" && !isProse && WORD_PROCESSED.test(node.source ?? "")) {
         throw mistake(
           node.range?.[0] ?? 0,
           "this has typographic quotes or no-break spaces, as from a word processor. Use plain ones.",
@@ -81,4 +103,24 @@ export async function readDocument(path: string): Promise<SourceDocument> {
 
 function startOf(node: unknown): number | undefined {
   return (node as { range?: number[] }).range?.[0];
+}
+
+/** YAML that `parseSource` reads back as the same value, and in which nothing can steer a terminal. */
+export function toYaml(value: unknown): string {
+  const document = new Document(value, { aliasDuplicateObjects: false });
+  visit(document, {
+    Scalar(_key, node) {
+      if (typeof node.value !== "string") return;
+      const text = node.value.replaceAll("\n", "");
+      // The library loses the spaces of a block that holds nothing but white space.
+      const wouldBeMisread = WORD_PROCESSED.test(text) || text === MERGE_KEY || text.trim() === "";
+      // In double quotes, the escape of an invisible character reads back as that character.
+      if (wouldBeMisread || showInvisible(text) !== text) node.type = "QUOTE_DOUBLE";
+    },
+  });
+  return document
+    .toString({ lineWidth: 0, doubleQuotedAsJSON: true })
+    .split("\n")
+    .map(showInvisible)
+    .join("\n");
 }

@@ -1,9 +1,11 @@
+import { sharedAudienceWarnings } from "../../shared/admin/connections.ts";
 import type { Connection, Method } from "../../shared/config/records.ts";
 import { isObject, type JsonObject } from "../../shared/util/json.ts";
 import { nearestName } from "../../shared/util/nearest.ts";
 import { usageError } from "../command.ts";
 import { type AdminClient, ApiError } from "./api-client.ts";
 import { type ConfigFile, foldedName, type Wanted } from "./config-file.ts";
+import { type Match, matchRecords, withoutForeignIds } from "./match.ts";
 import { differences } from "./output.ts";
 
 export type ListedMethod = Method & { inherits_scopes: boolean; has_reviewer_token?: boolean };
@@ -25,6 +27,8 @@ export interface Step {
   after?: JsonObject;
   changes: string[];
   warnings: string[];
+  /** The file gives it an id or client id that it cannot have here. */
+  hasOtherIds?: boolean;
 }
 
 export function readCurrent(api: AdminClient): Promise<[Connection[], ListedMethod[]]> {
@@ -75,16 +79,17 @@ function replacing(current: unknown, wanted: JsonObject): JsonObject {
 async function preview(
   api: AdminClient,
   kind: Step["kind"],
-  wanted: Wanted,
+  match: Match<Connection | Method>,
   body: JsonObject,
-  existing: Step["existing"],
 ): Promise<Step | undefined> {
+  const { wanted, existing } = match;
   try {
     const path = `${PATH_OF[kind]}${existing ? `/${existing.id}` : ""}/validate`;
     const { before, after, warnings } = (
       await api.call<{ before: JsonObject | null; after: JsonObject; warnings: string[] }>("POST", path, body)
     ).body;
     const changes = before ? differences(before, after) : [];
+    const { id, client_id = after.client_id } = wanted.fields;
     return {
       action: existing ? "update" : "create",
       kind,
@@ -94,10 +99,13 @@ async function preview(
       after,
       changes,
       warnings,
+      hasOtherIds: client_id !== after.client_id || Number(id ?? after.id) !== after.id,
     };
   } catch (error) {
-    if (!(error instanceof ApiError && [400, 409, 413].includes(error.status))) throw error;
+    if (!(error instanceof ApiError && [400, 409, 412, 413].includes(error.status))) throw error;
     const [, field = "", problem = error.problem] = /^(\S+): (.*)$/s.exec(error.problem) ?? [];
+    const renumbered = error.status === 409 && field === "id" && withoutForeignIds(body);
+    if (renumbered) return preview(api, kind, match, renumbered);
     wanted.fault(field === "body" ? "" : field, problem);
     return undefined;
   }
@@ -113,74 +121,100 @@ async function inBatches<Item, Result>(
   return results.filter((result) => result !== undefined);
 }
 
-function byName<Item extends { name: string }>(items: Item[]): Map<string, Item> {
-  return new Map(items.map((item) => [foldedName(item.name), item]));
-}
-
 function deletions(
   kind: Step["kind"],
-  existing: (Connection | Method)[],
-  wanted: Wanted[] | undefined,
+  stored: (Connection | Method)[],
+  matches: Match<Connection | Method>[] | undefined,
 ): Step[] {
-  const kept = wanted && byName(wanted);
-  return existing
-    .filter(({ name }) => kept && !kept.has(foldedName(name)))
+  const kept = matches && new Set(matches.map(({ existing }) => existing));
+  return stored
+    .filter((item) => kept && !kept.has(item))
     .map((item) => ({ action: "delete", kind, name: item.name, existing: item, changes: [], warnings: [] }));
+}
+
+/** The service compares an audience with those that it has, and knows nothing of the plan's other steps. */
+function warnOfSharedAudiences(steps: Step[]): void {
+  const taking = steps.filter(({ action, body, changes }) =>
+    action === "create" ? body?.audience !== undefined : changes.some((line) => line.startsWith("audience:")),
+  );
+  for (const step of taking) {
+    const others = taking.filter((other) => other !== step && other.after?.audience === step.after?.audience);
+    step.warnings.push(...sharedAudienceWarnings(others.map(({ name }) => name)));
+  }
+}
+
+function idWarnings(steps: Step[]): string[] {
+  const names = steps.filter(({ hasOtherIds }) => hasOtherIds).map(({ name }) => name);
+  if (names.length === 0) return [];
+  const shown = names.length > 10 ? [...names.slice(0, 10), `and ${names.length - 10} more`] : names;
+  return [
+    `These records have another id or client id here than in the file: ${shown.join(", ")}. A method's id starts the sub of its tokens, so a rule that names a sub from the file's deployment means another workload here, or none.`,
+  ];
 }
 
 export interface Plan {
   /** In an order that the service accepts. */
   steps: Step[];
   unchanged: number;
+  /** About no one step. */
+  warnings: string[];
   connections: Connection[];
+}
+
+/** A connection that will exist. A new one has no id yet, and one whose entry is faulty has nothing. */
+interface FutureConnection {
+  id?: number | undefined;
+  scopes?: string[];
 }
 
 /** Validates the whole file against the service, and changes nothing. */
 export async function makePlan(api: AdminClient, file: ConfigFile, prunes: boolean): Promise<Plan> {
   const { app_connections: wantedConnections, methods: wantedMethods } = file.lists;
   const [connections, methods] = await readCurrent(api);
-  const [connectionNamed, methodNamed] = [byName(connections), byName(methods)];
+  const connectionMatches = wantedConnections && matchRecords(wantedConnections, connections);
+  const methodMatches = wantedMethods && matchRecords(wantedMethods, methods);
 
-  const connectionSteps = await inBatches(wantedConnections ?? [], (wanted) => {
-    const existing = connectionNamed.get(foldedName(wanted.name));
+  const connectionSteps = await inBatches(connectionMatches ?? [], (match) => {
+    const { existing, fields } = match;
     return preview(
       api,
       "app_connection",
-      wanted,
-      existing ? replacing(connectionFields(existing), wanted.fields) : wanted.fields,
-      existing,
+      match,
+      existing ? replacing(connectionFields(existing), fields) : fields,
     );
   });
+  warnOfSharedAudiences(connectionSteps);
   const pruned = prunes
     ? [
-        ...deletions("method", methods, wantedMethods),
-        ...deletions("app_connection", connections, wantedConnections),
+        ...deletions("method", methods, methodMatches),
+        ...deletions("app_connection", connections, connectionMatches),
       ]
     : [];
 
-  // Each connection that will exist, and its scopes unless its own record is faulty.
-  const future = new Map<string, string[] | undefined>(
-    connections.map(({ name, scopes }) => [foldedName(name), scopes]),
+  const future = new Map<string, FutureConnection>(
+    connections.map(({ id, name, scopes }) => [foldedName(name), { id, scopes }]),
   );
   for (const { kind, name } of pruned) if (kind === "app_connection") future.delete(foldedName(name));
-  for (const { name } of wantedConnections ?? []) future.set(foldedName(name), undefined);
-  for (const { name, after } of connectionSteps) future.set(foldedName(name), after?.scopes as string[]);
+  for (const { existing } of connectionMatches ?? []) if (existing) future.delete(foldedName(existing.name));
+  for (const { name } of wantedConnections ?? []) future.set(foldedName(name), {});
+  for (const { name, existing, after } of connectionSteps)
+    future.set(foldedName(name), { id: existing?.id, scopes: after?.scopes as string[] });
 
-  const methodSteps = await inBatches(wantedMethods ?? [], async (wanted) => {
-    const { app_connection: named, ...fields } = wanted.fields;
+  const methodSteps = await inBatches(methodMatches ?? [], async (match) => {
+    const { wanted, existing } = match;
+    const { app_connection: named, ...fields } = match.fields;
     const connection = readConnectionName(wanted, named, future);
-    const existing = methodNamed.get(foldedName(wanted.name));
     // Any id does for validation while the connection has none.
-    const app_connection_id = connectionNamed.get(connection)?.id ?? Number.MAX_SAFE_INTEGER;
+    const app_connection_id = future.get(connection)?.id ?? Number.MAX_SAFE_INTEGER;
     const body = { ...(existing ? replacing(methodFields(existing), fields) : fields), app_connection_id };
-    const step = await preview(api, "method", wanted, body, existing);
+    const step = await preview(api, "method", match, body);
     const heldAlready =
       (existing?.app_connection_id === app_connection_id && !existing.inherits_scopes && existing.scopes) ||
       [];
     const newScopes = ((step?.after?.scopes ?? []) as string[]).filter(
       (scope) => !heldAlready.includes(scope),
     );
-    const foreign = newScopes.filter((scope) => future.get(connection)?.includes(scope) === false);
+    const foreign = newScopes.filter((scope) => future.get(connection)?.scopes?.includes(scope) === false);
     if (foreign.length > 0) wanted.fault("scopes", `its app connection does not have ${foreign.join(", ")}.`);
     return (
       step && {
@@ -201,7 +235,12 @@ export async function makePlan(api: AdminClient, file: ConfigFile, prunes: boole
     Number(b.body?.id !== undefined) - Number(a.body?.id !== undefined);
   const all = [...connectionSteps.sort(chosenIdFirst), ...methodSteps.sort(chosenIdFirst)];
   const needed = all.filter(({ action, changes }) => action === "create" || changes.length > 0);
-  return { steps: [...needed, ...pruned], unchanged: all.length - needed.length, connections };
+  return {
+    steps: [...needed, ...pruned],
+    unchanged: all.length - needed.length,
+    warnings: idWarnings(all),
+    connections,
+  };
 }
 
 function readConnectionName(wanted: Wanted, named: unknown, future: Map<string, unknown>): string {
