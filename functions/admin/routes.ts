@@ -2,9 +2,9 @@ import { requirePermission } from "../../shared/admin/actor.ts";
 import { authenticate, hashOfBootstrapToken } from "../../shared/admin/authenticate.ts";
 import { clusterIssuers } from "../../shared/admin/cluster-issuers.ts";
 import { connections } from "../../shared/admin/connections.ts";
-import { REQUEST_DEADLINE_MS, withDeadline } from "../../shared/util/deadline.ts";
 import { type Routes, requestIdOf } from "../http/app.ts";
 import { tokenRequestOf } from "../http/holder.ts";
+import { inLaneOf, placeOf, withRequestDeadline } from "../http/place.ts";
 import { addAccessRoutes } from "./access-routes.ts";
 import type { AdminApi } from "./api.ts";
 import { addApprovalRoutes } from "./approval-routes.ts";
@@ -23,11 +23,14 @@ export function adminRoutes({ bootstrapToken }: AdminSettings): Routes {
   return (app, services) => {
     const api: AdminApi = (method, path, needs, handler) => {
       app.on(method, `/workload-identity${path}`, (c) =>
-        withDeadline(REQUEST_DEADLINE_MS, async (throwIfLate) => {
+        withRequestDeadline(c, async (throwIfLate) => {
           const bootstrapHash = await hashOfBootstrap();
-          const principal = await authenticate(services, tokenRequestOf(c, services), bootstrapHash);
+          const principal = await placeOf(c).checkInTurn(() =>
+            authenticate(services, tokenRequestOf(c, services), bootstrapHash),
+          );
           requirePermission(principal, ...[needs].flat());
-          return handler(c, { services, principal, requestId: requestIdOf(c), bootstrapHash, throwIfLate });
+          const context = { services, principal, requestId: requestIdOf(c), bootstrapHash, throwIfLate };
+          return inLaneOf(c, principal, () => handler(c, context));
         }),
       );
     };

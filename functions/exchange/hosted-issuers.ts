@@ -7,11 +7,13 @@ import {
   hostedKeysKey,
 } from "../../shared/verify/keys/hosted-issuers.ts";
 import { type AppContext, jsonReply, type Routes } from "../http/app.ts";
+import { placeOf } from "../http/place.ts";
 import { PUBLIC_DOCUMENT } from "./documents.ts";
 
 /** What a self-managed cluster's API server would publish, if anyone could reach it. */
 export const hostedIssuerRoutes: Routes = (app, { issuer, records }) => {
   async function load(c: AppContext): Promise<{ url: string; keys: JWK[] }> {
+    placeOf(c).enter("strangers", "hosted issuers");
     const name = c.req.param("name") ?? "";
     const jwks = HOSTED_ISSUER_NAME.test(name) ? await records.get(hostedKeysKey(name)) : undefined;
     if (!jwks) throw notFound("such cluster issuer");

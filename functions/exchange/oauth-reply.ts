@@ -2,7 +2,6 @@ import { RequestError } from "../../shared/errors.ts";
 import { tokenTypeOf } from "../../shared/issue/token.ts";
 import type { IssuedToken } from "../../shared/login/issue.ts";
 import type { Services } from "../../shared/services.ts";
-import { REQUEST_DEADLINE_MS, withDeadline } from "../../shared/util/deadline.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
 import { asChallengeText } from "../../shared/util/text.ts";
 import {
@@ -13,6 +12,7 @@ import {
   publicError,
   requestIdOf,
 } from "../http/app.ts";
+import { withRequestDeadline } from "../http/place.ts";
 
 export function accessTokenReply(c: AppContext, { token, claims }: IssuedToken, more?: JsonObject): Response {
   const body = {
@@ -43,7 +43,7 @@ export function withOAuthErrors(
   handler: (c: AppContext) => Promise<Response>,
 ): (c: AppContext) => Promise<Response> {
   return (c) =>
-    withDeadline(REQUEST_DEADLINE_MS, () => handler(c)).catch((error: unknown) => {
+    withRequestDeadline(c, () => handler(c)).catch((error: unknown) => {
       if (!(error instanceof RequestError)) logFailure(c, services, error);
       return oauthErrorReply(c, publicError(c, services, error));
     });

@@ -8,6 +8,7 @@ import { isoTime } from "../../shared/util/time.ts";
 import { jsonReply, type Routes, requestIdOf } from "../http/app.ts";
 import { readForm } from "../http/body.ts";
 import { tokenRequestOf } from "../http/holder.ts";
+import { placeOf } from "../http/place.ts";
 import { oauthErrorReply, withOAuthErrors } from "./oauth-reply.ts";
 
 const INTROSPECT = "tokenferry:introspect";
@@ -18,8 +19,9 @@ export const tokenStatusRoutes: Routes = (app, services) => {
     withOAuthErrors(services, async (c) => {
       const request = tokenRequestOf(c, services);
       const presented = readAuthorization(request.authorization);
-      const { scopes } = await authenticateWorkload(services, presented, request);
-      if (!scopes.includes(INTROSPECT)) {
+      const place = placeOf(c);
+      const caller = await place.checkInTurn(() => authenticateWorkload(services, presented, request));
+      if (!caller.scopes.includes(INTROSPECT)) {
         const { code, message, headers } = rejection(
           presented.scheme,
           "insufficient_scope",
@@ -29,6 +31,7 @@ export const tokenStatusRoutes: Routes = (app, services) => {
         // 401 and not the usual 403: RFC 7662, section 2.3.
         return oauthErrorReply(c, { status: 401, code, message, headers });
       }
+      place.enter("readers", `introspection by method ${caller.claims.method_id}`);
       const active = await findActiveToken(
         services,
         requiredToken(await readForm(c, MAX_LOGIN_BYTES), "token"),

@@ -18,6 +18,7 @@ import { isJwtVerifier } from "../../shared/verify/jwt-verifier.ts";
 import { type AppContext, errorReply, publicError, type Routes, requestIdOf } from "../http/app.ts";
 import { readForm } from "../http/body.ts";
 import { readHolder } from "../http/holder.ts";
+import { placeOf } from "../http/place.ts";
 import { accessTokenReply, oauthErrorReply } from "./oauth-reply.ts";
 
 const verifiers = VERIFIERS.filter(isJwtVerifier);
@@ -32,7 +33,7 @@ const CODE_BY_REASON: Partial<Record<RefusalReason, string>> = {
 export async function answerTokenRequest(c: AppContext, services: Services): Promise<Response> {
   let form = new URLSearchParams();
   try {
-    const issued = await login(services, requestIdOf(c), async () => {
+    const issued = await login(services, requestIdOf(c), placeOf(c), async () => {
       form = await readForm(c, MAX_LOGIN_BYTES);
       const request = readTokenRequest(form, {
         issuer: services.issuer,
@@ -60,7 +61,7 @@ export async function answerTokenRequest(c: AppContext, services: Services): Pro
 
 async function answerTailscaleRequest(c: AppContext, services: Services): Promise<Response> {
   try {
-    const issued = await login(services, requestIdOf(c), async () => {
+    const issued = await login(services, requestIdOf(c), placeOf(c), async () => {
       const form = await readForm(c, MAX_LOGIN_BYTES);
       const clientId = single(form, "client_id");
       if (!clientId) throw oauthError("invalid_request", "client_id: is required.");

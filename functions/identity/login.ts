@@ -6,6 +6,7 @@ import type { Verifier } from "../../shared/verify/identity.ts";
 import { errorReply, jsonReply, publicError, type Routes, requestIdOf } from "../http/app.ts";
 import { readJsonObject } from "../http/body.ts";
 import { readHolder } from "../http/holder.ts";
+import { placeOf } from "../http/place.ts";
 
 export const LOGIN_PATH = "/workload-identity/login";
 
@@ -13,7 +14,7 @@ export function loginRoute(path: string, verifiers: readonly Verifier[]): Routes
   return (app, services) => {
     app.post(path, async (c) => {
       try {
-        const { token, claims } = await login(services, requestIdOf(c), async () => ({
+        const { token, claims } = await login(services, requestIdOf(c), placeOf(c), async () => ({
           request: readLoginRequest(await readJsonObject(c, MAX_LOGIN_BYTES), verifiers),
           holder: await readHolder(c, services),
         }));

@@ -2,6 +2,7 @@ import { type Method, methodKey, methodsOfConnection } from "../config/records.t
 import { CheckTrail, Refusal } from "../policy/checks.ts";
 import { nearMissHint } from "../policy/hints.ts";
 import type { Services } from "../services.ts";
+import type { Place } from "../util/place.ts";
 import { decodeJwt } from "../verify/jwt.ts";
 import { isJwtVerifier } from "../verify/jwt-verifier.ts";
 import { type Admission, admit, type Findings } from "./decide.ts";
@@ -19,8 +20,11 @@ export async function admitThroughConnection(
   connectionId: number,
   request: Presentation,
   findings: Findings,
+  place: Place,
 ): Promise<Admission> {
   const candidates = await candidatesFor(services, connectionId, request, findings.trail);
+  // They trust one issuer, and wait for it together.
+  place.enter("logins", `method ${candidates[0]?.id}`);
   const sharedWork = new Map<string, unknown>();
   const attempts = await Promise.all(
     candidates.map(async (method) => {

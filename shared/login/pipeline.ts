@@ -1,7 +1,8 @@
 import type { Method } from "../config/records.ts";
 import { type Check, CheckTrail } from "../policy/checks.ts";
 import type { Services } from "../services.ts";
-import { LOGIN_DEADLINE_MS, withDeadline } from "../util/deadline.ts";
+import { LOGIN_DEADLINE_MS, type ThrowIfLate, withDeadline } from "../util/deadline.ts";
+import { Overloaded, type Place } from "../util/place.ts";
 import { excerpt } from "../util/text.ts";
 import { elapsedMs, isoTime } from "../util/time.ts";
 import type { Workload } from "../verify/identity.ts";
@@ -22,43 +23,54 @@ const MAX_JUDGEMENTS = 3;
 export async function login(
   services: Services,
   requestId: string,
+  place: Place,
   read: () => Promise<{ request: LoginRequest; holder: Holder }>,
 ): Promise<IssuedToken> {
   const startedAt = performance.now();
   const findings: Findings = { trail: new CheckTrail() };
   let issued: IssuedToken | undefined;
-  let outcome = ALLOWED;
+  let outcome: Outcome | undefined = ALLOWED;
   try {
     const { request, holder } = await read();
-    issued = await withDeadline(LOGIN_DEADLINE_MS, async (throwIfLate) => {
-      for (let judgement = 1; ; judgement++) {
-        const { trail } = findings;
-        const grant = narrow(services, await admitNamed(services, request, findings), request, trail);
-        try {
-          return await issue(services, grant, holder, { requestId, trail, throwIfLate });
-        } catch (error) {
-          if (!(error instanceof Superseded) || judgement === MAX_JUDGEMENTS) throw error;
-        }
-        throwIfLate();
-        Object.assign(findings, { trail: new CheckTrail(), method: undefined, identity: undefined });
+    const attempt = async (throwIfLate: ThrowIfLate, judgement = 1): Promise<IssuedToken> => {
+      const { trail } = findings;
+      const grant = narrow(services, await admitNamed(services, request, findings, place), request, trail);
+      try {
+        return await issue(services, grant, holder, { requestId, trail, throwIfLate });
+      } catch (error) {
+        if (!(error instanceof Superseded) || judgement === MAX_JUDGEMENTS) throw error;
       }
-    });
+      throwIfLate();
+      Object.assign(findings, { trail: new CheckTrail(), method: undefined, identity: undefined });
+      return attempt(throwIfLate, judgement + 1);
+    };
+    issued = await withDeadline(LOGIN_DEADLINE_MS, (throwIfLate) => place.keepFor(attempt(throwIfLate)));
     return issued;
   } catch (error) {
-    outcome = outcomeOf(error);
+    // A line for each login that is shed would add to the overload.
+    outcome = error instanceof Overloaded ? undefined : outcomeOf(error);
     throw error;
   } finally {
-    logLogin(services, requestId, outcome, findings, elapsedMs(startedAt), issued?.claims.jti);
-    await services.recorder.record(requestId, outcome, findings);
+    if (outcome) {
+      logLogin(services, requestId, outcome, findings, elapsedMs(startedAt), issued?.claims.jti);
+      await services.recorder.record(requestId, outcome, findings);
+    }
   }
 }
 
-async function admitNamed(services: Services, request: LoginRequest, findings: Findings): Promise<Admission> {
+async function admitNamed(
+  services: Services,
+  request: LoginRequest,
+  findings: Findings,
+  place: Place,
+): Promise<Admission> {
   const owner =
     request.clientId === undefined ? undefined : await ownerOfClientId(services, request.clientId);
   if (owner?.kind === "app_connection" && request.acceptsConnection)
-    return admitThroughConnection(services, owner.id, request, findings);
-  return admit(services, await findMethod(services, request, owner, findings.trail), request, findings);
+    return admitThroughConnection(services, owner.id, request, findings, place);
+  const method = await findMethod(services, request, owner, findings.trail);
+  place.enter("logins", `method ${method.id}`);
+  return admit(services, method, request, findings);
 }
 
 export interface Explanation {
