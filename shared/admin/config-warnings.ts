@@ -1,7 +1,31 @@
 import type { Method } from "../config/records.ts";
+import { regexSizeProblem, regexWarnings } from "../config/regex-rules.ts";
+import { totalLength } from "../policy/hints.ts";
+import { paceAnalysis } from "../policy/pace.ts";
 import { IDENTITY_TYPES } from "../registry.ts";
+import { sha256 } from "../util/digest.ts";
+import { SizedCache } from "../util/sized-cache.ts";
+
+const knownWarnings = new SizedCache<string[]>(4 * 1024 * 1024);
 
 /** What is likely to go wrong with a method's config, whatever surrounds it. */
 export async function configWarnings(method: Method): Promise<string[]> {
-  return IDENTITY_TYPES[method.type].settings.warnings(method);
+  // By content, because a preview has no version of its own, and a rename changes nothing here.
+  const content = JSON.stringify([method.type, method.config, method.sealed_reviewer_token !== undefined]);
+  await paceAnalysis(50 + content.length / 50);
+  const key = await sha256(content);
+  const warnings = knownWarnings.get(key) ?? (await analyse(method));
+  knownWarnings.set(key, warnings, 200 + 2 * totalLength(warnings));
+  return [...warnings];
+}
+
+async function analyse(method: Method): Promise<string[]> {
+  const { settings } = IDENTITY_TYPES[method.type];
+  const constraints = settings.constraints(method.config);
+  const problem = await regexSizeProblem(constraints);
+  return [
+    ...(problem ? [`These rules still work, but could not be saved anew. ${problem.message}`] : []),
+    ...(await regexWarnings(constraints)),
+    ...(await settings.warnings(method)),
+  ];
 }

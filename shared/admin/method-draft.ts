@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { expectedAudience } from "../config/audiences.ts";
 import type { Method } from "../config/records.ts";
+import { checkRegexes, regexSizeProblem } from "../config/regex-rules.ts";
 import { MAX_RULE_ENTRIES } from "../config/rule-fields.ts";
 import { described, fields, flag, listOf, matching, oneOf, validate, wholeNumber } from "../config/schema.ts";
 import type { K8sConfig } from "../config/types/k8s.ts";
@@ -44,6 +45,7 @@ export async function draftMethod({
   services,
   body: given,
   existing,
+  isRestore = false,
 }: DraftRequest<Method>): Promise<Draft<Method>> {
   const { client_id, audience, ...body } = withLimitOutsideConfig(given);
   const currentAudience = existing && expectedAudience(services.issuer, existing);
@@ -62,7 +64,7 @@ export async function draftMethod({
     existing !== undefined && canonicalJson(input.config) === canonicalJson(existing.config);
   const { reviewer_token, ...config } = keepsConfig
     ? input.config
-    : await readConfig(input.type, input.config, services);
+    : await readConfig(input.type, input.config, { services, existing, isRestore });
   const dropsReviewer = isObject(body.config) && body.config.reviewer_token === null;
   return {
     ...input,
@@ -83,7 +85,11 @@ function withLimitOutsideConfig(body: JsonObject): JsonObject {
   return max_logins_per_minute === undefined ? body : { ...body, config, max_logins_per_minute };
 }
 
-async function readConfig(type: TypeName, given: JsonObject, services: Services): Promise<JsonObject> {
+async function readConfig(
+  type: TypeName,
+  given: JsonObject,
+  { services, existing, isRestore }: Pick<DraftRequest<Method>, "services" | "existing" | "isRestore">,
+): Promise<JsonObject> {
   const { settings, verifier } = IDENTITY_TYPES[type];
   const valid = validate(settings.schema, given, "config");
   const config = settings.complete?.(valid, services) ?? valid;
@@ -96,6 +102,14 @@ async function readConfig(type: TypeName, given: JsonObject, services: Services)
       `has ${entries} rule entries, and at most ${MAX_RULE_ENTRIES} are allowed. Split the method, or use wildcards.`,
     );
   }
+  const constraints = settings.constraints(config);
+  // Stored rules outlive a limit that came after them, also when the keys beside them are replaced.
+  const areStored =
+    isRestore ||
+    (existing && JSON.stringify(settings.constraints(existing.config)) === JSON.stringify(constraints));
+  const problem = areStored ? undefined : await regexSizeProblem(constraints);
+  if (problem) throw problem;
+  await checkRegexes(constraints);
   await settings.check(config, services);
   return config as JsonObject;
 }

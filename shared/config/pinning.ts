@@ -1,44 +1,58 @@
 import { invalidField } from "../errors.ts";
 import { parseClaimPath } from "../policy/claim-path.ts";
+import { paceAnalysis } from "../policy/pace.ts";
 import { type Prefix, regexPrefixes, wildcardPrefix } from "./regex-prefixes.ts";
 
-/** What one rule demands of one claim: the value starts with one of these. */
+/** One rule, as it is written: the claim at `path` matches one of the entries. */
 export interface Constraint {
   field: string;
-  claim: string;
-  prefixes: Prefix[];
-  /** The entries as written, for a rule that uses wildcards. */
-  wildcards?: string[];
+  path: string;
+  syntax: "regex" | "wildcard";
+  entries: string[];
 }
 
 export type ClaimRules = Record<string, string | string[]>;
 
-export function regexConstraint(field: string, claim: string, entries: string[] | undefined): Constraint[] {
-  return entries ? [{ field, claim, prefixes: entries.flatMap(regexPrefixes) }] : [];
+export function regexConstraint(field: string, path: string, entries: string[] | undefined): Constraint[] {
+  return entries ? [{ field, path, syntax: "regex", entries }] : [];
 }
 
 export function wildcardConstraint(
   field: string,
-  claim: string,
+  path: string,
   entries: string | string[] | undefined,
 ): Constraint[] {
-  const wildcards = [entries ?? []].flat();
-  return entries === undefined ? [] : [{ field, claim, prefixes: wildcards.map(wildcardPrefix), wildcards }];
+  return entries === undefined ? [] : [{ field, path, syntax: "wildcard", entries: [entries].flat() }];
 }
 
 export function claimConstraints(rules: ClaimRules = {}): Constraint[] {
   return Object.entries(rules).flatMap(([path, entries]) =>
-    // Joined by a line break, which no path holds, so that "a.b" and a.b stay apart.
-    wildcardConstraint("custom_claim_rules", parseClaimPath(path)?.join("\n") ?? "", entries),
+    wildcardConstraint("custom_claim_rules", path, entries),
   );
 }
 
-export type Pin = (constraint: Constraint, all: Constraint[]) => boolean;
+/** The path's names, joined by a line break, which no path holds, so that "a.b" and a.b stay apart. */
+export function claimOf({ path }: Constraint): string {
+  // No claim that is looked up by name has a path this long, and 1,000 long paths take time to parse.
+  return path.length > 100 ? "" : (parseClaimPath(path)?.join("\n") ?? "");
+}
 
-export const exactly: Pin = ({ prefixes }) => prefixes.every(({ whole }) => whole);
+/** Whether something holds for one of the ways in which an entry can start. */
+export type Pin = (prefix: Prefix, entry: string, all: Constraint[]) => boolean;
+
+export async function holdsThroughout(pin: Pin, constraint: Constraint, all: Constraint[]): Promise<boolean> {
+  for (const entry of constraint.entries) {
+    await paceAnalysis(5 + entry.length / 20);
+    const prefixes = constraint.syntax === "regex" ? await regexPrefixes(entry) : [wildcardPrefix(entry)];
+    if (!prefixes.every((prefix) => pin(prefix, entry, all))) return false;
+  }
+  return true;
+}
+
+export const exactly: Pin = ({ whole }) => whole;
 
 export function startingWith(owner: RegExp): Pin {
-  return ({ prefixes }) => prefixes.every(({ text }) => owner.test(text));
+  return ({ text }) => owner.test(text);
 }
 
 /** An issuer that signs tokens for anyone who asks, with any audience. */
@@ -50,19 +64,29 @@ export interface SharedIssuer {
 }
 
 /** All rules must hold, so one rule that names the owner in each of its alternatives is enough. */
-export function requirePin({ name, pins, cure }: SharedIssuer, constraints: Constraint[]): void {
-  if (constraints.some((constraint) => pins.get(constraint.claim)?.(constraint, constraints))) return;
-  const closest = constraints.find(({ claim }) => pins.has(claim)) ?? constraints[0];
+export async function isPinned({ pins }: SharedIssuer, constraints: Constraint[]): Promise<boolean> {
+  for (const constraint of constraints) {
+    const pin = pins.get(claimOf(constraint));
+    if (pin && (await holdsThroughout(pin, constraint, constraints))) return true;
+  }
+  return false;
+}
+
+export async function requirePin(issuer: SharedIssuer, constraints: Constraint[]): Promise<void> {
+  if (await isPinned(issuer, constraints)) return;
+  const { name, pins, cure } = issuer;
+  const closest = constraints.find((constraint) => pins.has(claimOf(constraint))) ?? constraints[0];
   throw invalidField(
     closest ? `config.${closest.field}` : "config",
     `would admit strangers: ${name} vouches for anyone, and no rule names your own in every alternative. ${cure}`,
   );
 }
 
-export function admitsEveryone(constraints: Constraint[]): boolean {
-  return constraints.every(({ prefixes, wildcards }) =>
-    wildcards
-      ? wildcards.some((entry) => /^\*+$/.test(entry))
-      : prefixes.some(({ text, whole }) => text === "" && !whole),
-  );
+export async function admitsEveryone(constraints: Constraint[]): Promise<boolean> {
+  for (const constraint of constraints) {
+    const isNarrow: Pin = ({ text, whole }, entry) =>
+      constraint.syntax === "wildcard" ? !/^\*+$/.test(entry) : text !== "" || whole;
+    if (await holdsThroughout(isNarrow, constraint, constraints)) return false;
+  }
+  return true;
 }

@@ -1,3 +1,6 @@
+import { paceAnalysis } from "../policy/pace.ts";
+import { type Alternatives, parseRegex, type RegexPart } from "../policy/regex-syntax.ts";
+
 /** Text that a matching value must start with. `whole` says that nothing can follow it. */
 export interface Prefix {
   text: string;
@@ -8,72 +11,63 @@ const EMPTY: Prefix[] = [{ text: "", whole: true }];
 const UNKNOWN: Prefix[] = [{ text: "", whole: false }];
 const MAX_ALTERNATIVES = 512;
 
-const TOKEN = new RegExp(
-  [
-    String.raw`\\Q.*?(?:\\E|$)`, // quoted text
-    String.raw`\\[pPx]\{[^}]*\}|\\.`, // an escape
-    String.raw`\[\^?\]?(?:\[:\^?[a-z]+:\]|\\.|[^\]\\])*\]`, // a class
-    String.raw`\(\?[imsU-]*\)`, // flags
-    String.raw`\((?:\?[imsU-]*:|\?P?<\w+>)?`, // a group's start
-    String.raw`(?:[*+?]|\{\d+(?:,\d*)?\})\??`, // a repeat
-    ".",
-  ].join("|"),
-  "gsu",
-);
-
 /**
  * Every value that a valid RE2 pattern matches starts with one of these prefixes, letter case aside.
  * Whatever is not plain text ends a prefix, so a doubt can only make a pattern look wider than it is.
+ * They can take megabytes for one pattern: use them, and let them go before asking for the next.
  */
-export function regexPrefixes(pattern: string): Prefix[] {
-  // In a range that ends at a bracket, RE2 closes the class sooner than TOKEN does.
-  if (pattern.includes("-[:")) return UNKNOWN;
-  const tokens = (pattern.match(TOKEN) ?? []).reverse();
-  const prefixes = readAlternatives(tokens);
-  return tokens.length === 0 ? prefixes : UNKNOWN;
+export async function regexPrefixes(pattern: string): Promise<Prefix[]> {
+  const choices = pattern.match(/[|?]/g)?.length ?? 0;
+  await paceAnalysis(5 + pattern.length * (0.5 + Math.min(2 ** choices, MAX_ALTERNATIVES) / 25));
+  return prefixesOf(parseRegex(pattern));
 }
 
 export function wildcardPrefix(pattern: string): Prefix {
   return { text: pattern.split("*", 1)[0] ?? "", whole: !pattern.includes("*") };
 }
 
-/** Takes tokens off the end of the list, up to a closing bracket. */
-function readAlternatives(tokens: string[]): Prefix[] {
-  const alternatives: Prefix[] = [];
-  let atoms: Prefix[][] = [];
-  while (tokens.length > 0 && tokens.at(-1) !== ")") {
-    const token = tokens.pop() as string;
-    if (token === "|") {
-      alternatives.push(...concatenate(atoms));
-      atoms = [];
-    } else if (/^\(\?[imsU-]*\)$/.test(token)) {
-      // Flags are no atom: a repeat behind them applies to what came before.
-    } else if (token.startsWith("(")) {
-      atoms.push(readAlternatives(tokens));
-      tokens.pop();
-    } else if (/^[*+?]|^\{\d/.test(token)) {
-      const repeated = atoms.pop() ?? UNKNOWN;
-      atoms.push(token.startsWith("?") ? [...repeated, ...EMPTY] : UNKNOWN);
-    } else {
-      atoms.push(...atomsOf(token));
+function prefixesOf(alternatives: Alternatives): Prefix[] {
+  // Many times faster than flatMap, on lists of hundreds.
+  return ([] as Prefix[]).concat(...alternatives.map(prefixesOfSequence));
+}
+
+function prefixesOfSequence(parts: RegexPart[]): Prefix[] {
+  let heads = EMPTY;
+  // Text that follows every head is collected, and added to them once.
+  let common = "";
+  for (const part of parts) {
+    const tails = prefixesOfPart(part);
+    if (tails.length === 1 && tails[0]?.whole) {
+      common += tails[0].text;
+      continue;
     }
+    heads = append(heads, common, heads.length * tails.length > MAX_ALTERNATIVES ? UNKNOWN : tails);
+    common = "";
+    if (!heads.some(({ whole }) => whole)) return heads;
   }
-  return [...alternatives, ...concatenate(atoms)];
+  return common === "" ? heads : append(heads, common, EMPTY);
 }
 
-function atomsOf(token: string): Prefix[][] {
-  if (["^", "$", "\\A", "\\z"].includes(token)) return [EMPTY];
-  const text = token.startsWith("\\Q")
-    ? token.slice(2).replace(/\\E$/, "")
-    : (/^\\([^A-Za-z0-9])$/.exec(token) ?? /^\[([^\\^])\]$/.exec(token) ?? /^([^.[\\])$/u.exec(token))?.[1];
-  return text === undefined ? [UNKNOWN] : Array.from(text, (char) => [{ text: char, whole: true }]);
+function append(heads: Prefix[], common: string, tails: Prefix[]): Prefix[] {
+  const joined: Prefix[] = [];
+  for (const head of heads) {
+    if (!head.whole) joined.push(head);
+    else for (const { text, whole } of tails) joined.push({ text: head.text + common + text, whole });
+  }
+  return joined;
 }
 
-function concatenate(atoms: Prefix[][]): Prefix[] {
-  return atoms.reduce((heads, atom) => {
-    const tails = heads.length * atom.length > MAX_ALTERNATIVES ? UNKNOWN : atom;
-    return heads.flatMap((head) =>
-      head.whole ? tails.map(({ text, whole }) => ({ text: head.text + text, whole })) : [head],
-    );
-  }, EMPTY);
+function prefixesOfPart(part: RegexPart): Prefix[] {
+  switch (part.kind) {
+    case "text":
+      return [{ text: part.text, whole: true }];
+    case "anchor":
+      return EMPTY;
+    case "class":
+      return UNKNOWN;
+    case "group":
+      return prefixesOf(part.alternatives);
+    case "repeat":
+      return part.operator.startsWith("?") ? [...prefixesOfPart(part.part), ...EMPTY] : UNKNOWN;
+  }
 }

@@ -1,7 +1,6 @@
 import * as v from "valibot";
 import { invalidField } from "../errors.ts";
-import { parseClaimPath } from "../policy/claim-path.ts";
-import { compileRegex, literalOf, RegexError } from "../policy/regex.ts";
+import { isClaimPath } from "../policy/claim-path.ts";
 import { isObject } from "../util/json.ts";
 import { excerpt, utf8 } from "../util/text.ts";
 import type { ClaimRules } from "./pinning.ts";
@@ -27,11 +26,7 @@ const claimValues = ruleList("Alternatives.", claimValue);
 
 export const customClaimRules: Schema<ClaimRules> = v.pipe(
   // Not v.record, which silently drops names such as "constructor".
-  checked(v.custom<ClaimRules>(isObject, "must be an object that maps claim paths to values."), (rules) =>
-    Object.keys(rules).length > MAX_RULE_ENTRIES
-      ? `must have at most ${MAX_RULE_ENTRIES} entries.`
-      : undefined,
-  ),
+  checked(v.custom<ClaimRules>(isObject, "must be an object that maps claim paths to values."), countProblem),
   v.transform((rules) =>
     Object.fromEntries(Object.entries(rules).map(([path, value]) => [path, readClaimRule(path, value)])),
   ),
@@ -43,9 +38,20 @@ export const customClaimRules: Schema<ClaimRules> = v.pipe(
   }),
 );
 
+/** Counted first, because a body can hold far more values than there is time to judge. */
+function countProblem(rules: ClaimRules): string | undefined {
+  let entries = 0;
+  for (const path of Object.keys(rules)) {
+    entries += Math.max(1, Array.isArray(rules[path]) ? new Set(rules[path]).size : 1);
+    if (entries > MAX_RULE_ENTRIES)
+      return `must have at most ${MAX_RULE_ENTRIES} entries. Split the method, or use wildcards.`;
+  }
+  return undefined;
+}
+
 function readClaimRule(path: string, value: unknown): string | string[] {
   const field = `config.custom_claim_rules.${excerpt(path, 64)}`;
-  if (validate(ruleEntry, path, field) !== path || !parseClaimPath(path)) {
+  if (validate(ruleEntry, path, field) !== path || !isClaimPath(path)) {
     throw invalidField(
       field,
       'is not a claim path. Write a.b for a nested claim, and "a.b" in quotes for a name with dots.',
@@ -54,25 +60,4 @@ function readClaimRule(path: string, value: unknown): string | string[] {
   if (isObject(value))
     throw invalidField(field, "must be a value or a list. For a nested claim, write the path with dots: a.b");
   return Array.isArray(value) ? validate(claimValues, value, field) : validate(claimValue, value, field);
-}
-
-/** Compiles each pattern alone, as a login would. */
-export async function checkRegexes(field: string, entries: string[] = []): Promise<void> {
-  for (const [index, entry] of entries.entries()) {
-    try {
-      if (literalOf(entry) === undefined) await compileRegex(entry);
-    } catch (error) {
-      if (!(error instanceof RegexError)) throw error;
-      throw invalidField(
-        `config.${field}[${index}]`,
-        `is not a valid regex: ${error.message}. The syntax is RE2, with no lookaround or backreferences. Put \\ before a special character, and write any text as .*`,
-      );
-    }
-  }
-}
-
-export function regexWarnings(field: string, entries: string[] = []): string[] {
-  return entries.some((entry) => /[\w/:@-]\*/.test(entry.replace(/\\./g, ".")))
-    ? [`${field} holds regexes, where * repeats the character before it. For any text, write .*`]
-    : [];
 }

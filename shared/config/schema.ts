@@ -78,9 +78,15 @@ export function oneOf<const Option extends string>(options: readonly Option[]): 
 /** A list without repeats. A lone string is a list of one, or is split at `separator`. */
 export function listOf<Item>(item: Schema<Item>, maxItems: number, separator?: RegExp): Schema<Item[]> {
   const toList = (input: unknown): unknown => {
-    if (typeof input === "string" && separator) return [...new Set(input.split(separator).filter(Boolean))];
+    if (typeof input === "string" && separator) return distinct(input.split(separator).filter(Boolean));
     if (typeof input === "string" || typeof input === "number") return [input];
-    return Array.isArray(input) ? [...new Set(input)] : input;
+    return Array.isArray(input) ? distinct(input) : input;
+  };
+  // One too many is enough to refuse the list, and the rest is not worth the time to judge.
+  const distinct = (items: unknown[]): unknown[] => {
+    const kept = new Set();
+    for (const item of items) if (kept.add(item).size > maxItems) break;
+    return [...kept];
   };
   return tidied(
     toList,

@@ -1,5 +1,6 @@
+import { oncePer } from "../util/bounded-map.ts";
 import { isMicrosoftIssuer } from "../verify/azure.ts";
-import { exactly, type Pin, type SharedIssuer, startingWith } from "./pinning.ts";
+import { type Constraint, claimOf, exactly, type Pin, type SharedIssuer, startingWith } from "./pinning.ts";
 
 const REGEX_NOTE = "In a regex, write a dot as \\. and any text as .*";
 
@@ -24,10 +25,7 @@ const GITLAB: SharedIssuer = {
   pins: new Map([
     ["sub", startingWith(/^project_path:[\w.-]+\/|^project_id:\d+:/)],
     ["project_path", startingWith(/^[\w.-]+\//)],
-    [
-      "namespace_path",
-      ({ prefixes }) => prefixes.every(({ text, whole }) => whole || /^[\w.-]+\//.test(text)),
-    ],
+    ["namespace_path", ({ text, whole }) => whole || /^[\w.-]+\//.test(text)],
     ...exactClaims("project_id", "namespace_id"),
   ]),
   cure: `Start the subject with project_path:<group>/, or add a rule on namespace_id, project_id or project_path. ${REGEX_NOTE}`,
@@ -71,11 +69,14 @@ const AGENT_PROJECT =
   /^(gcp-sa-|gae-api-prod|gs-project-accounts|compute-system|containerregistry|cloud-(ml|tpu|filer|redis|memcache)|firebase-|dataproc-accounts|dlp-api|service-(consumer|networking))|-(robot|accounts|producer)(-prod)?$/;
 
 /** One address, or one project's service accounts. Other wildcards can reach Google's shared domains. */
-const ownAddresses: Pin = ({ wildcards = [] }) =>
-  wildcards.every((entry) => {
-    const project = /@([a-z0-9-]+)\.iam\.gserviceaccount\.com$/.exec(entry)?.[1];
-    return !entry.includes("*") || (project !== undefined && !AGENT_PROJECT.test(project));
-  });
+const ownAddresses: Pin = ({ whole }, entry) => {
+  const project = /@([a-z0-9-]+)\.iam\.gserviceaccount\.com$/.exec(entry)?.[1];
+  return whole || (project !== undefined && !AGENT_PROJECT.test(project));
+};
+
+const asksForVerifiedEmail = oncePer((all: Constraint[]) =>
+  all.some((rule) => claimOf(rule) === "email_verified" && rule.entries.join() === "true"),
+);
 
 const GOOGLE_PINS: [string, Pin][] = exactClaims(
   "sub",
@@ -96,12 +97,7 @@ const GOOGLE_AS_OIDC: SharedIssuer = {
   name: "Google",
   pins: new Map([
     ...GOOGLE_PINS,
-    [
-      "email",
-      (email, all) =>
-        ownAddresses(email, all) &&
-        all.some((rule) => rule.claim === "email_verified" && rule.wildcards?.join() === "true"),
-    ],
+    ["email", (prefix, entry, all) => ownAddresses(prefix, entry, all) && asksForVerifiedEmail(all)],
   ]),
   cure: "Use the type gcp_iam, or name the account's numeric id as the subject, or add rules on both email and email_verified.",
 };
@@ -121,7 +117,7 @@ export const MICROSOFT: SharedIssuer = {
   // Not appid or azp: a multi-tenant app has the same one in every tenant.
   pins: new Map([
     ["xms_mirid", startingWith(/^\/subscriptions\/[0-9a-f-]{36}\//i)],
-    ["tid", ({ prefixes }) => prefixes.every(({ text, whole }) => whole && !isSharedMicrosoftTenant(text))],
+    ["tid", ({ text, whole }) => whole && !isSharedMicrosoftTenant(text)],
     ...exactClaims("oid", "sub"),
   ]),
   cure: "Name your own tenant, or list the identity's object id.",

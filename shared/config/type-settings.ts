@@ -6,6 +6,7 @@ import { withoutTrailingSlash } from "../util/text.ts";
 import { hostedIssuerName } from "../verify/keys/hosted-issuers.ts";
 import type { KeySettings } from "../verify/keys/key-source.ts";
 import { checkKeysImport, pastedKeySet } from "./key-fields.ts";
+import type { Constraint } from "./pinning.ts";
 import type { Method } from "./records.ts";
 import { customClaimRules } from "./rule-fields.ts";
 import { described, flag, line, type Schema, wholeNumber } from "./schema.ts";
@@ -15,9 +16,11 @@ export type Deployment = Pick<Platform, "issuer" | "allowLoopback" | "trustsPriv
 /** How one identity type's `config` is judged. Saving uses no network. */
 export interface TypeSettings<Config = unknown> {
   schema: Schema<Config>;
+  /** The rules, as they are written. */
+  constraints(config: Config): Constraint[];
   /** Refuses what the schema cannot see: conflicts between fields, unsafe URLs, rules that admit strangers. */
   check(config: Config, deployment: Deployment): Promise<void>;
-  warnings(method: Method<Config>): string[];
+  warnings(method: Method<Config>): string[] | Promise<string[]>;
   /** Fills in what follows from the deployment, before `check`. */
   complete?(config: Config, deployment: Deployment): Config;
   /** How `check` on the admin API reaches this method's upstream. Undefined fetches its keys. */

@@ -1,9 +1,13 @@
 import { expectedAudience, generatedAudience, grantedScopes } from "../config/audiences.ts";
 import { type Connection, connectionKey, type Method } from "../config/records.ts";
+import { Outage } from "../errors.ts";
 import type { CheckTrail } from "../policy/checks.ts";
+import { totalLength } from "../policy/hints.ts";
+import { createPace, type Pace } from "../policy/pace.ts";
 import { enforceRules, type Rule } from "../policy/rules.ts";
 import type { Services } from "../services.ts";
-import type { VerifiedIdentity, Verifier } from "../verify/identity.ts";
+import { LOGIN_DEADLINE_MS } from "../util/deadline.ts";
+import { onceForLogin, type VerifiedIdentity, type Verifier } from "../verify/identity.ts";
 import type { Presentation } from "./request.ts";
 
 /** What is known of a login so far. It is filled in as the login goes, and outlives a refusal. */
@@ -26,10 +30,29 @@ export interface Grant extends Admission {
 
 const compiledRules = new WeakMap<Method, Rule[]>();
 
-function rulesOf(method: Method, verifier: Verifier): Rule[] {
-  const rules = compiledRules.get(method) ?? verifier.rules(method.config);
+async function rulesOf(method: Method, verifier: Verifier, pace: Pace): Promise<Rule[]> {
+  const known = compiledRules.get(method);
+  if (known) return known;
+  const rules = verifier.rules(method.config);
   compiledRules.set(method, rules);
+  await pace(rules.reduce((sum, { entries }) => sum + 2 + totalLength(entries) / 50, 0));
   return rules;
+}
+
+/** The methods of one login check their rules one after another, or all would work between the same two pauses. */
+function ruleQueue(): (check: (pace: Pace) => Promise<void>) => Promise<void> {
+  const startedAt = performance.now();
+  const pace = createPace(() => {
+    // The caller has had its 503 by now, so the rest of the work would serve nobody.
+    if (performance.now() - startedAt > LOGIN_DEADLINE_MS)
+      throw new Outage("deadline_passed", "The method's rules took too long to check. Use fewer patterns.");
+  });
+  let last: Promise<unknown> = Promise.resolve();
+  return (check) => {
+    const checked = last.then(() => check(pace));
+    last = checked.catch(() => undefined);
+    return checked;
+  };
 }
 
 /** Whether one method lets this credential in. It writes and consumes nothing. */
@@ -66,7 +89,8 @@ export async function admit(
   }
   const identity = await verifier.verify(credential, { services, method, audiences, trail, sharedWork });
   findings.identity = identity;
-  await enforceRules(rulesOf(method, verifier), identity, trail);
+  const inTurn = onceForLogin({ sharedWork }, () => "rule queue", ruleQueue);
+  await inTurn(async (pace) => enforceRules(await rulesOf(method, verifier, pace), identity, trail, pace));
   return { method, connection, identity };
 }
 

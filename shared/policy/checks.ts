@@ -132,9 +132,22 @@ function toCheck({ name, ok, expected, presented, hint }: Entry): Check {
   return { name, ok, expected: show(expected), presented: show(presented), hint: advice ?? null };
 }
 
+const SHOWN_LENGTH = 500;
+
 function show(given: unknown): string {
   const value: unknown = typeof given === "function" ? given() : given;
   if (value === undefined) return "(absent)";
   const single = Array.isArray(value) && value.length === 1 ? (value[0] as unknown) : value;
-  return excerpt(typeof single === "string" ? single : JSON.stringify(single), 500);
+  return excerpt(typeof single === "string" ? single : JSON.stringify(single), SHOWN_LENGTH);
+}
+
+/** As much of a long list as its check would show, so that the rest need not be kept or formatted. */
+export function shownPart(texts: readonly string[]): readonly string[] {
+  let length = 0;
+  const past = texts.findIndex((text) => {
+    length += text.length + 3;
+    return length > 4 * SHOWN_LENGTH;
+  });
+  // Two at least, so that a list is still shown as a list.
+  return past === -1 ? texts : texts.slice(0, past + 2).map((text) => text.slice(0, 4 * SHOWN_LENGTH));
 }

@@ -1,19 +1,19 @@
 import { isObject } from "../util/json.ts";
 
-const SEGMENT = /"((?:[^"\\]|\\["\\])+)"|([^."\s](?:[^."]*[^."\s])?)/y;
+const SEGMENT = /"((?:[^"\\]|\\["\\])+)"|([^."\s](?:[^."]*[^."\s])?)/g;
+const PATH = new RegExp(`^(?:${SEGMENT.source})(?:\\.(?:${SEGMENT.source}))*$`);
+
+export function isClaimPath(path: string): boolean {
+  return PATH.test(path);
+}
 
 /** `a.b` is nested, and `"a.b"` is one name. Inside quotes, `\"` and `\\` escape. Undefined when malformed. */
 export function parseClaimPath(path: string): string[] | undefined {
-  const names: string[] = [];
-  for (let at = 0; ; at++) {
-    SEGMENT.lastIndex = at;
-    const match = SEGMENT.exec(path);
-    if (!match) return undefined;
-    names.push(match[2] ?? (match[1] ?? "").replace(/\\(.)/g, "$1"));
-    at = SEGMENT.lastIndex;
-    if (at === path.length) return names;
-    if (path[at] !== ".") return undefined;
-  }
+  if (!isClaimPath(path)) return undefined;
+  return Array.from(
+    path.matchAll(SEGMENT),
+    ([, quoted = "", plain]) => plain ?? quoted.replace(/\\(.)/g, "$1"),
+  );
 }
 
 export function formatClaimPath(names: string[]): string {
@@ -22,8 +22,17 @@ export function formatClaimPath(names: string[]): string {
 
 /** The text of each value at a path. A list is entered through any element; null and objects have no text. */
 export function claimTexts(claims: unknown, names: string[]): string[] {
-  if (Array.isArray(claims)) return claims.flatMap((element) => claimTexts(element, names));
-  const [name, ...rest] = names;
-  if (name === undefined) return claims === null || typeof claims === "object" ? [] : [String(claims)];
-  return isObject(claims) && Object.hasOwn(claims, name) ? claimTexts(claims[name], rest) : [];
+  const texts: string[] = [];
+  const visit = (value: unknown, depth: number): void => {
+    const name = names[depth];
+    if (Array.isArray(value)) {
+      for (const element of value) visit(element, depth);
+    } else if (name === undefined) {
+      if (typeof value !== "object") texts.push(String(value));
+    } else if (isObject(value) && Object.hasOwn(value, name)) {
+      visit(value[name], depth + 1);
+    }
+  };
+  visit(claims, 0);
+  return texts;
 }

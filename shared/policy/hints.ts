@@ -18,6 +18,18 @@ const NEAR_MISSES: { variants: (value: string) => string[]; hint: string }[] = [
   },
 ];
 
+export function totalLength(texts: readonly string[]): number {
+  return texts.reduce((sum, text) => sum + text.length, 0);
+}
+
+const MAX_VALUES = 10;
+
+/** At most how many comparisons of characters one pass of `nearMissHint` makes. */
+export function nearMissCost(entries: readonly string[], presented: readonly string[]): number {
+  const values = presented.slice(0, MAX_VALUES);
+  return totalLength(entries) * (totalLength(values) + 16 * values.length);
+}
+
 const LETTER_CASE = "They differ only in letter case, and are compared exactly.";
 
 /** Says how a value nearly matched one of the entries, by equality unless `matches` says otherwise. */
@@ -26,7 +38,7 @@ export function nearMissHint(
   presented: readonly unknown[],
   matches: (entry: string, value: string) => boolean = (entry, value) => entry === value,
 ): string | undefined {
-  const values = presented.slice(0, 10).filter((value) => typeof value === "string");
+  const values = presented.slice(0, MAX_VALUES).filter((value) => typeof value === "string");
   for (const { variants, hint } of NEAR_MISSES) {
     if (values.flatMap(variants).some((value) => entries.some((entry) => matches(entry, value)))) return hint;
   }

@@ -1,16 +1,18 @@
 import type { VerifiedIdentity } from "../verify/identity.ts";
-import type { CheckName, CheckTrail } from "./checks.ts";
+import { type CheckName, type CheckTrail, type Hint, shownPart } from "./checks.ts";
 import { claimTexts, formatClaimPath, parseClaimPath } from "./claim-path.ts";
-import { nearMissHint } from "./hints.ts";
-import { literalOf, RegexList } from "./regex.ts";
-import { matchesWildcard } from "./wildcard.ts";
+import { nearMissCost, nearMissHint } from "./hints.ts";
+import type { Pace } from "./pace.ts";
+import { RegexList } from "./regex.ts";
+import { literalOf } from "./regex-syntax.ts";
+import { matchesAnyWildcard, matchesWildcard } from "./wildcard.ts";
 
 /** One of a method's rules, compiled: it holds when any presented value matches any entry. */
 export interface Rule {
   name: CheckName;
   entries: readonly string[];
   presented(identity: VerifiedIdentity): string[];
-  matches(values: string[]): boolean | Promise<boolean>;
+  matches(values: string[], pace: Pace): boolean | Promise<boolean>;
   hint(values: string[], identity: VerifiedIdentity): string | undefined;
 }
 
@@ -27,16 +29,16 @@ export function wildcardRule(name: CheckName, entries: readonly string[], presen
     name,
     entries,
     presented,
-    matches: (values) => values.some((value) => entries.some((entry) => matchesWildcard(entry, value))),
+    matches: (values, pace) => matchesAnyWildcard(entries, values, pace),
     hint: (values) => nearMissHint(entries, values, matchesWildcard),
   };
 }
 
-/** For e-mail addresses and GUIDs, whose letter case means nothing. */
+/** For e-mail addresses and GUIDs, whose letter case means nothing. The entries are ASCII. */
 export function caselessRule(name: CheckName, entries: readonly string[], presented: Presented): Rule {
   // ASCII only: Unicode folding would turn the Kelvin sign into a k.
   const fold = (text: string): string => text.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
-  const allowed = new Set(entries.map(fold));
+  const allowed = new Set(entries.map((entry) => entry.toLowerCase()));
   return {
     name,
     entries,
@@ -52,7 +54,7 @@ export function regexRule(name: CheckName, entries: readonly string[], presented
     name,
     entries,
     presented,
-    matches: (values) => list.matchesAny(values),
+    matches: (values, pace) => list.matchesAny(values, pace),
     hint: (values) =>
       nearMissHint(entries.map(asWildcard), values, matchesWildcard) ??
       "Each entry is a regex that must match the whole value.",
@@ -69,8 +71,12 @@ function asWildcard(pattern: string): string {
 
 export function claimRules(rules: Record<string, string | string[]> = {}): Rule[] {
   return Object.entries(rules).map(([path, alternatives]) => {
-    const names = parseClaimPath(path);
-    const presented: Presented = ({ claims }) => (names ? claimTexts(claims, names) : []);
+    // Parsed on first use, when the work is paced.
+    let names: string[] | undefined;
+    const presented: Presented = ({ claims }) => {
+      names ??= parseClaimPath(path);
+      return names ? claimTexts(claims, names) : [];
+    };
     const rule = wildcardRule(`custom_claim_rules.${path}`, [alternatives].flat(), presented);
     return {
       ...rule,
@@ -92,21 +98,33 @@ export function withHint(rule: Rule, hint: Rule["hint"]): Rule {
   return { ...rule, hint: (values, identity) => hint(values, identity) ?? rule.hint(values, identity) };
 }
 
+/** Hints are worked out in one go, so a refusal gets only as many as this pays for. See `nearMissCost`. */
+const HINT_BUDGET = 6_000_000;
+
+// A function of its own, so that the trail holds on to the values of these rules alone.
+function hintOf(rule: Rule, values: string[], identity: VerifiedIdentity): Hint {
+  return () => rule.hint(values, identity);
+}
+
 /** Checks every rule, even after one has failed, and refuses unless all hold. */
 export async function enforceRules(
   rules: Rule[],
   identity: VerifiedIdentity,
   trail: CheckTrail,
+  pace: Pace,
 ): Promise<void> {
   // Saving refuses such a method. This guards against a record that came another way.
   if (rules.length === 0) throw trail.refusal("has_rules", "at least one rule", "none");
+  let hintBudget = HINT_BUDGET;
   for (const rule of rules) {
+    await pace(20 + rule.name.length / 4 + identity.claimsLength / 20);
     const values = rule.presented(identity);
-    const match = rule.matches(values);
-    const ok = typeof match === "boolean" ? match : await match;
-    trail.note(rule.name, ok, rule.entries, values.length > 0 ? values : undefined, () =>
-      rule.hint(values, identity),
-    );
+    const ok = await rule.matches(values, pace);
+    const hintCost = ok ? 0 : nearMissCost(rule.entries, values) + 10 * identity.claimsLength;
+    const hint = !ok && hintCost <= hintBudget ? hintOf(rule, values, identity) : undefined;
+    if (hint) hintBudget -= hintCost;
+    const shown = values.length > 0 ? shownPart(values) : undefined;
+    trail.note(rule.name, ok, () => shownPart(rule.entries), shown, hint);
   }
   trail.refuseIfAnyFailed();
 }

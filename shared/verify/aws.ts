@@ -1,6 +1,6 @@
 import type { AwsConfig } from "../config/types/aws.ts";
 import { callUpstream, type UpstreamCall, upstreamOutage } from "../net/upstream.ts";
-import { literalOf } from "../policy/regex.ts";
+import { literalOf } from "../policy/regex-syntax.ts";
 import { type Rule, regexRule } from "../policy/rules.ts";
 import { type PrincipalArn, parsePrincipalArn, pathlessRoleArn } from "./aws/arn.ts";
 import { checkSignedRequest } from "./aws/request-checks.ts";
@@ -47,6 +47,7 @@ export const awsVerifier: Verifier<AwsConfig, SignedRequest> = {
     const isSession = principal.kind === "assumed-role";
     return vouch(trail, {
       claims: {},
+      claimsLength: 0,
       workload: {
         type: "aws_iam",
         issuer: `arn:${principal.partition}:sts`,
@@ -99,6 +100,7 @@ async function askSts(
 
 /** An entry that names one role by an ARN with a path, as that role's sessions would show it. */
 export function withoutRolePath(entry: string): string | undefined {
+  if (!/\/.*\//.test(entry)) return undefined;
   // Never a regex: in `role/a|arn:…:role/b`, all between the first slash and the last would pass for a path.
   const arn = parsePrincipalArn(literalOf(entry) ?? (/^[\w+=,.@:/-]+$/.test(entry) ? entry : ""));
   return arn?.kind === "role" && arn.path !== "/" && !arn.name.includes(".+")
@@ -118,7 +120,7 @@ function arnRule(entries: string[]): Rule {
   const roles = new Set(entries.map(withoutRolePath));
   return {
     ...rule,
-    matches: (arns) => arns.some((arn) => roles.has(arn)) || rule.matches(arns),
+    matches: (arns, pace) => arns.some((arn) => roles.has(arn)) || rule.matches(arns, pace),
     hint: (arns, identity) =>
       entries.some(isPatternWithRolePath)
         ? "STS does not report a role's path, so a pattern with a path never matches. Match the role's name."

@@ -1,6 +1,6 @@
 import type { Method } from "../config/records.ts";
 import type { GcpConfig } from "../config/types/gcp.ts";
-import { claimTexts, parseClaimPath } from "../policy/claim-path.ts";
+import { claimTexts } from "../policy/claim-path.ts";
 import {
   attribute,
   caselessRule,
@@ -56,7 +56,7 @@ export const gcpVerifier: JwtVerifier<GcpConfig> = {
 
   rules({ allowed_emails, allowed_subjects, custom_claim_rules = {} }) {
     const usesEmail =
-      allowed_emails || Object.keys(custom_claim_rules).some((path) => parseClaimPath(path)?.[0] === "email");
+      allowed_emails || Object.keys(custom_claim_rules).some((path) => /^("?)email\1(\.|$)/.test(path));
     return [
       ...(usesEmail ? [emailIsVerified] : []),
       ...(allowed_emails ? [caselessRule("allowed_emails", allowed_emails, attribute("email"))] : []),

@@ -18,6 +18,8 @@ interface Proof {
   workload: Workload;
   /** For custom claim rules. */
   claims: JsonObject;
+  /** Of their JSON text, which bounds the work of looking through them. */
+  claimsLength: number;
   /** Present when the credential may be used only once. */
   singleUse?: { content: string; expiresAt: number } | undefined;
 }

@@ -140,5 +140,5 @@ export function vouchForJwt(
   const singleUse = method.config.single_use
     ? { content: jwt.payload, expiresAt: Math.ceil(jwt.claims.exp as number) + CLOCK_SKEW_SECONDS }
     : undefined;
-  return vouch(trail, { workload, claims: jwt.exactClaims, singleUse });
+  return vouch(trail, { workload, claims: jwt.exactClaims, claimsLength: jwt.payload.length, singleUse });
 }

@@ -1,6 +1,7 @@
 import * as fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { proposeMethod } from "../../shared/config/propose.ts";
+import { createPace } from "../../shared/policy/pace.ts";
 import { RegexList } from "../../shared/policy/regex.ts";
 import { decodeJwt } from "../../shared/verify/jwt.ts";
 import { azure, gcp, k8sByKeys, OTHER_GUID, oidc, spiffe } from "../support/workloads.ts";
@@ -145,8 +146,8 @@ it("escapes any subject so that it matches, and a near one does not", async () =
     const rule = new RegexList(
       proposeMethod({ header: {}, claims, exactClaims: claims }).config.allowed_subjects,
     );
-    expect(await rule.matchesAny([sub])).toBe(true);
-    expect(await rule.matchesAny([sub + other, other + sub, sub.slice(1)])).toBe(false);
+    expect(await rule.matchesAny([sub], createPace())).toBe(true);
+    expect(await rule.matchesAny([sub + other, other + sub, sub.slice(1)], createPace())).toBe(false);
   });
   await fc.assert(property, { seed: 5 });
 });

@@ -3,8 +3,11 @@ import { RE2JS } from "re2js";
 import { describe, expect, it } from "vitest";
 import { regexPrefixes } from "../../shared/config/regex-prefixes.ts";
 import { claimTexts, formatClaimPath, parseClaimPath } from "../../shared/policy/claim-path.ts";
-import { literalOf } from "../../shared/policy/regex.ts";
-import { matchesWildcard } from "../../shared/policy/wildcard.ts";
+import { createPace } from "../../shared/policy/pace.ts";
+import { RegexList } from "../../shared/policy/regex.ts";
+import { measureRegex } from "../../shared/policy/regex-cost.ts";
+import { literalOf } from "../../shared/policy/regex-syntax.ts";
+import { matchesAnyWildcard, matchesWildcard } from "../../shared/policy/wildcard.ts";
 import { base64urlToText, textToBase64url } from "../../shared/util/base64url-text.ts";
 import { parseJson } from "../../shared/util/json.ts";
 import { parsePrincipalArn, pathlessRoleArn } from "../../shared/verify/aws/arn.ts";
@@ -21,6 +24,16 @@ describe("wildcards", () => {
       fc.property(textOf("ab.*", 7), textOf("ab.*\n", 7), (pattern, value) => {
         const regex = new RegExp(`^${pattern.replaceAll(".", "\\.").replaceAll("*", ".*")}$`, "s");
         expect(matchesWildcard(pattern, value)).toBe(regex.test(value));
+      }),
+    );
+  });
+
+  it("match in lists as they do one by one", async () => {
+    await fc.assert(
+      fc.asyncProperty(fc.array(textOf("ab*", 4)), fc.array(textOf("ab*", 4)), async (patterns, values) => {
+        expect(await matchesAnyWildcard(patterns, values, createPace())).toBe(
+          patterns.some((pattern) => values.some((value) => matchesWildcard(pattern, value))),
+        );
       }),
     );
   });
@@ -186,6 +199,16 @@ describe("what is read from a regex without the engine", () => {
     "\\pL",
     "\\b",
     "\\|",
+    "(?i)A",
+    "(?P<n>",
+    "[!-[:alpha:]",
+    "[a-]",
+    "[.]",
+    "\\141",
+    "{01}",
+    "{0}",
+    "{2,}",
+    "{3,40}",
   ];
   const pattern = textOf([...PIECES, ...PIECES, ...RARE], 7);
   const longer = (values) => values.flatMap((value) => [..."ab/.|"].map((char) => value + char));
@@ -203,8 +226,12 @@ describe("what is read from a regex without the engine", () => {
   it("never makes a pattern look narrower than the engine finds it", async () => {
     let matches = 0;
     await fc.assert(
-      fc.property(pattern, (source) => {
-        const prefixes = regexPrefixes(source);
+      fc.asyncProperty(pattern, async (source) => {
+        // Prefixes leave letter case aside, and the values are all in lower case.
+        const prefixes = (await regexPrefixes(source)).map(({ text, whole }) => ({
+          text: text.toLowerCase(),
+          whole,
+        }));
         for (const value of matchedBy(source) ?? []) {
           matches++;
           expect(
@@ -216,6 +243,30 @@ describe("what is read from a regex without the engine", () => {
       { numRuns: 10_000 },
     );
     expect(matches).toBeGreaterThan(1000);
+  });
+
+  it("never changes what a list of rules admits", async () => {
+    const pace = createPace();
+    await fc.assert(
+      fc.asyncProperty(pattern, async (source) => {
+        const matched = matchedBy(source);
+        if (!matched) return;
+        const list = new RegexList([source]);
+        const admitted = [];
+        for (const value of values) if (await list.matchesAny([value], pace)) admitted.push(value);
+        expect(admitted).toEqual(values.filter((value) => value === source || matched.includes(value)));
+      }),
+    );
+  });
+
+  it("never makes a pattern look much smaller than the engine's program", async () => {
+    await fc.assert(
+      fc.asyncProperty(pattern, async (source) => {
+        const size = matchedBy(source) && (await measureRegex(source, createPace()))?.size;
+        // Every program has two steps of its own, and a repeat of what may be empty has one more.
+        if (size) expect(RE2JS.compile(source).programSize()).toBeLessThanOrEqual(1.5 * size + 3);
+      }),
+    );
   });
 
   it("calls a pattern plain text only when the engine matches just that text", async () => {

@@ -4,9 +4,9 @@ import { callUpstream, type UpstreamCall, upstreamOutage } from "../../net/upstr
 import { STANDARD_BODY } from "../../verify/aws/signed-request.ts";
 import { readErrorCode } from "../../verify/aws/sts-reply.ts";
 import { isPatternWithRolePath, withoutRolePath } from "../../verify/aws.ts";
-import { regexConstraint, requirePin } from "../pinning.ts";
+import { type Constraint, regexConstraint, requirePin } from "../pinning.ts";
 import { type Prefix, regexPrefixes } from "../regex-prefixes.ts";
-import { checkRegexes, regexWarnings, ruleList } from "../rule-fields.ts";
+import { ruleList } from "../rule-fields.ts";
 import { fields } from "../schema.ts";
 import { AWS } from "../shared-issuers.ts";
 import { audienceField, checkUrl, type TypeSettings, url } from "../type-settings.ts";
@@ -21,10 +21,16 @@ const schema = fields({
 
 export type AwsConfig = v.InferOutput<typeof schema>;
 
+function constraints({ allowed_arns }: AwsConfig): Constraint[] {
+  return regexConstraint("allowed_arns", "arn", allowed_arns);
+}
+
 export const awsSettings: TypeSettings<AwsConfig> = {
   schema,
+  constraints,
 
-  async check({ allowed_arns, sts_endpoint }, deployment) {
+  async check(config, deployment) {
+    const { sts_endpoint } = config;
     checkUrl("sts_endpoint", sts_endpoint, deployment);
     if (sts_endpoint && new URL(sts_endpoint).href !== `${new URL(sts_endpoint).origin}/`) {
       throw invalidField(
@@ -32,8 +38,7 @@ export const awsSettings: TypeSettings<AwsConfig> = {
         "must be an origin, with no path or query: https://sts.eu-west-1.amazonaws.com",
       );
     }
-    await checkRegexes("allowed_arns", allowed_arns);
-    requirePin(AWS, regexConstraint("allowed_arns", "arn", allowed_arns));
+    await requirePin(AWS, constraints(config));
   },
 
   probe: ({ config }, { fetch, allowLoopback }) => ({
@@ -55,17 +60,20 @@ export const awsSettings: TypeSettings<AwsConfig> = {
     },
   }),
 
-  warnings: ({ config }) => [
-    ...regexWarnings("allowed_arns", config.allowed_arns),
-    ...config.allowed_arns.flatMap(entryWarning).slice(0, 10),
-  ],
+  async warnings({ config }) {
+    const warnings: string[] = [];
+    for (const [index, entry] of config.allowed_arns.entries()) {
+      if (warnings.length < 10) warnings.push(...(await entryWarning(entry, index)));
+    }
+    return warnings;
+  },
 };
 
 function leavesRoleOpen({ text, whole }: Prefix): boolean {
   return !whole && text.includes(":sts::") && !/:(assumed-role\/[^/]+|federated-user)\//.test(text);
 }
 
-function entryWarning(entry: string, index: number): string[] {
+async function entryWarning(entry: string, index: number): Promise<string[]> {
   const name = `allowed_arns[${index}]`;
   const role = withoutRolePath(entry);
   if (role) return [`${name} has a role path, which STS does not report. It matches as ${role}.`];
@@ -74,7 +82,7 @@ function entryWarning(entry: string, index: number): string[] {
       `${name} is a pattern with a role path. STS does not report paths, so it never matches: match the role's name.`,
     ];
   }
-  if (regexPrefixes(entry).some(leavesRoleOpen)) {
+  if ((await regexPrefixes(entry)).some(leavesRoleOpen)) {
     return [
       `${name} can be satisfied by a session's name, which the caller chooses. Match the role instead: arn:aws:iam::<account>:role/<pattern>`,
     ];

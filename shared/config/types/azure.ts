@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { GUID } from "../../verify/azure.ts";
-import { claimConstraints, requirePin, wildcardConstraint } from "../pinning.ts";
+import { type Constraint, claimConstraints, requirePin, wildcardConstraint } from "../pinning.ts";
 import { ruleList } from "../rule-fields.ts";
 import { described, fields, matching, oneOf, type Schema, tidied } from "../schema.ts";
 import { isSharedMicrosoftTenant, MICROSOFT } from "../shared-issuers.ts";
@@ -36,17 +36,22 @@ export type AzureConfig = v.InferOutput<typeof schema>;
 
 const MICROSOFT_RESOURCE = /^https:\/\/[\w.]+\.(azure\.(com|net)|windows\.net|microsoft\.com)\/*$/;
 
+function constraints(config: AzureConfig): Constraint[] {
+  return [
+    ...wildcardConstraint("allowed_object_ids", "oid", config.allowed_object_ids),
+    ...claimConstraints(config.custom_claim_rules),
+  ];
+}
+
 export const azureSettings: TypeSettings<AzureConfig> = {
   schema,
+  constraints,
 
   async check(config, deployment) {
     await checkKeySettings(config, deployment);
-    const constraints = [
-      ...wildcardConstraint("allowed_object_ids", "oid", config.allowed_object_ids),
-      ...claimConstraints(config.custom_claim_rules),
-    ];
-    requireSomeRule(constraints, "allowed_object_ids");
-    if (!config.tenant_id || isSharedMicrosoftTenant(config.tenant_id)) requirePin(MICROSOFT, constraints);
+    requireSomeRule(constraints(config), "allowed_object_ids");
+    if (!config.tenant_id || isSharedMicrosoftTenant(config.tenant_id))
+      await requirePin(MICROSOFT, constraints(config));
   },
 
   warnings({ config: { tenant_id, expected_audience } }) {

@@ -1,6 +1,12 @@
 import * as v from "valibot";
-import { claimConstraints, regexConstraint, requirePin, wildcardConstraint } from "../pinning.ts";
-import { checkRegexes, regexWarnings, ruleList } from "../rule-fields.ts";
+import {
+  type Constraint,
+  claimConstraints,
+  regexConstraint,
+  requirePin,
+  wildcardConstraint,
+} from "../pinning.ts";
+import { ruleList } from "../rule-fields.ts";
 import { fields, matching } from "../schema.ts";
 import { GOOGLE } from "../shared-issuers.ts";
 import { checkKeySettings, jwtFields, requireSomeRule, type TypeSettings } from "../type-settings.ts";
@@ -20,25 +26,26 @@ const schema = fields({
 
 export type GcpConfig = v.InferOutput<typeof schema>;
 
+function constraints(config: GcpConfig): Constraint[] {
+  return [
+    ...wildcardConstraint("allowed_emails", "email", config.allowed_emails),
+    ...regexConstraint("allowed_subjects", "sub", config.allowed_subjects),
+    ...claimConstraints(config.custom_claim_rules),
+  ];
+}
+
 export const gcpSettings: TypeSettings<GcpConfig> = {
   schema,
+  constraints,
 
   async check(config, deployment) {
     await checkKeySettings(config, deployment);
-    await checkRegexes("allowed_subjects", config.allowed_subjects);
-    const constraints = [
-      ...wildcardConstraint("allowed_emails", "email", config.allowed_emails),
-      ...regexConstraint("allowed_subjects", "sub", config.allowed_subjects),
-      ...claimConstraints(config.custom_claim_rules),
-    ];
-    requireSomeRule(constraints, "allowed_emails, allowed_subjects");
-    requirePin(GOOGLE, constraints);
+    requireSomeRule(constraints(config), "allowed_emails, allowed_subjects");
+    await requirePin(GOOGLE, constraints(config));
   },
 
-  warnings: ({ config }) => [
-    ...regexWarnings("allowed_subjects", config.allowed_subjects),
-    ...(config.allowed_subjects?.some((entry) => entry.includes("@"))
+  warnings: ({ config }) =>
+    config.allowed_subjects?.some((entry) => entry.includes("@"))
       ? ["A Google subject is the account's numeric id. Addresses belong in allowed_emails."]
-      : []),
-  ],
+      : [],
 };

@@ -5,6 +5,7 @@ import { apiServerOf, reviewToken } from "../../verify/k8s-token-review.ts";
 import { hostedIssuerName } from "../../verify/keys/hosted-issuers.ts";
 import { importPemBlock } from "../../verify/keys/pem-keys.ts";
 import { pemText } from "../key-fields.ts";
+import { claimConstraints, wildcardConstraint } from "../pinning.ts";
 import { ruleList } from "../rule-fields.ts";
 import { described, fields, matching, oneOf } from "../schema.ts";
 import {
@@ -52,6 +53,12 @@ const MANAGED_ISSUER = /^https:\/\/(oidc\.eks\.|container\.googleapis\.com\/|[\w
 
 export const k8sSettings: TypeSettings<K8sConfig> = {
   schema,
+
+  constraints: (config) => [
+    ...wildcardConstraint("allowed_namespaces", '"kubernetes.io".namespace', config.allowed_namespaces),
+    ...wildcardConstraint("allowed_sa_names", '"kubernetes.io".serviceaccount.name', config.allowed_sa_names),
+    ...claimConstraints(config.custom_claim_rules),
+  ],
 
   // An issuer that we host has keys, and no API server to ask.
   complete: (config, deployment) =>

@@ -3,11 +3,14 @@ import {
   admitsEveryone,
   type Constraint,
   claimConstraints,
+  claimOf,
+  holdsThroughout,
+  type Pin,
   regexConstraint,
   requirePin,
   wildcardConstraint,
 } from "../pinning.ts";
-import { checkRegexes, regexWarnings, ruleEntry, ruleList } from "../rule-fields.ts";
+import { ruleEntry, ruleList } from "../rule-fields.ts";
 import { described, fields } from "../schema.ts";
 import { sharedIssuerAt } from "../shared-issuers.ts";
 import {
@@ -28,7 +31,7 @@ const schema = fields({
 
 export type OidcConfig = v.InferOutput<typeof schema>;
 
-function constraintsOf(config: OidcConfig): Constraint[] {
+function constraints(config: OidcConfig): Constraint[] {
   return [
     ...regexConstraint("allowed_subjects", "sub", config.allowed_subjects),
     ...wildcardConstraint("subject", "sub", config.subject),
@@ -36,33 +39,36 @@ function constraintsOf(config: OidcConfig): Constraint[] {
   ];
 }
 
-function namesNoVaultEntity(config: OidcConfig): boolean {
-  const cannotBeUuid = ({ claim, prefixes }: Constraint): boolean =>
-    claim === "sub" && prefixes.every(({ text }) => /[^0-9a-f-]/.test(text));
-  return config.expected_issuer.endsWith("/identity/oidc") && constraintsOf(config).some(cannotBeUuid);
+const cannotBeUuid: Pin = ({ text }) => /[^0-9a-f-]/.test(text);
+
+async function namesNoVaultEntity(config: OidcConfig): Promise<boolean> {
+  if (!config.expected_issuer.endsWith("/identity/oidc")) return false;
+  const all = constraints(config);
+  for (const constraint of all) {
+    if (claimOf(constraint) === "sub" && (await holdsThroughout(cannotBeUuid, constraint, all))) return true;
+  }
+  return false;
 }
 
 export const oidcSettings: TypeSettings<OidcConfig> = {
   schema,
+  constraints,
 
   async check(config, deployment) {
     checkIssuer("expected_issuer", config.expected_issuer, !config.jwks && !config.jwks_uri, deployment);
     await checkKeySettings(config, deployment);
-    await checkRegexes("allowed_subjects", config.allowed_subjects);
-    const constraints = constraintsOf(config);
-    requireSomeRule(constraints, "subject, allowed_subjects");
+    requireSomeRule(constraints(config), "subject, allowed_subjects");
     const shared = sharedIssuerAt(config.expected_issuer);
-    if (shared) requirePin(shared, constraints);
+    if (shared) await requirePin(shared, constraints(config));
   },
 
-  warnings: ({ config }) => [
-    ...regexWarnings("allowed_subjects", config.allowed_subjects),
-    ...(namesNoVaultEntity(config)
+  warnings: async ({ config }) => [
+    ...((await namesNoVaultEntity(config))
       ? [
           "Vault's sub is the entity's id, a UUID, so this subject rule never matches. Use the id, or a rule on a claim of the role's template.",
         ]
       : []),
-    ...(admitsEveryone(constraintsOf(config))
+    ...((await admitsEveryone(constraints(config)))
       ? [
           "These rules may admit every subject of the issuer. That is safe only if you trust all who can get a token from it.",
         ]

@@ -4,9 +4,9 @@ import { type PemBlock, PemError, readPublicPem } from "../../util/pem.ts";
 import { keysFromPem } from "../../verify/keys/pem-keys.ts";
 import { TRUST_DOMAIN } from "../../verify/spiffe-id.ts";
 import { checkKeysImport, pastedKeySet, pemText } from "../key-fields.ts";
-import { claimConstraints, regexConstraint } from "../pinning.ts";
+import { type Constraint, claimConstraints, regexConstraint } from "../pinning.ts";
 import { regexPrefixes } from "../regex-prefixes.ts";
-import { checkRegexes, regexWarnings, ruleList } from "../rule-fields.ts";
+import { ruleList } from "../rule-fields.ts";
 import { described, fields, matching, tidied } from "../schema.ts";
 import {
   checkKeySettings,
@@ -37,8 +37,16 @@ export type SpiffeConfig = v.InferOutput<typeof schema>;
 
 const KEY_FIELDS = ["trust_bundle", "bundle_endpoint_url", "trust_bundle_pem", "jwks", "jwks_uri"] as const;
 
+function constraints(config: SpiffeConfig): Constraint[] {
+  return [
+    ...regexConstraint("allowed_spiffe_ids", "sub", config.allowed_spiffe_ids),
+    ...claimConstraints(config.custom_claim_rules),
+  ];
+}
+
 export const spiffeSettings: TypeSettings<SpiffeConfig> = {
   schema,
+  constraints,
 
   async check(config, deployment) {
     const [first, second] = KEY_FIELDS.filter((field) => config[field] !== undefined);
@@ -52,18 +60,11 @@ export const spiffeSettings: TypeSettings<SpiffeConfig> = {
         throw error instanceof PemError ? invalidField("config.trust_bundle_pem", error.message) : error;
       });
     }
-    await checkRegexes("allowed_spiffe_ids", config.allowed_spiffe_ids);
-    requireSomeRule(
-      [
-        ...regexConstraint("allowed_spiffe_ids", "sub", config.allowed_spiffe_ids),
-        ...claimConstraints(config.custom_claim_rules),
-      ],
-      "allowed_spiffe_ids",
-    );
+    requireSomeRule(constraints(config), "allowed_spiffe_ids");
   },
 
-  warnings({ config }) {
-    const warnings = regexWarnings("allowed_spiffe_ids", config.allowed_spiffe_ids);
+  async warnings({ config }) {
+    const warnings: string[] = [];
     if (config.trust_bundle_pem && readPublicPem(config.trust_bundle_pem).some(isCaCertificate)) {
       warnings.push(
         "trust_bundle_pem holds a CA certificate, but SPIRE signs JWT-SVIDs with other keys than its CA's. Set bundle_endpoint_url, or set trust_bundle to the output of: spire-server bundle show -format spiffe",
@@ -73,7 +74,7 @@ export const spiffeSettings: TypeSettings<SpiffeConfig> = {
         "A pasted bundle goes stale when its keys rotate, daily by SPIRE's default. bundle_endpoint_url follows them.",
       );
     }
-    if (config.allowed_spiffe_ids?.some((entry) => !canMatchDomain(entry, config.trust_domain))) {
+    if (await hasEntryOutsideDomain(config)) {
       warnings.push(
         `An entry of allowed_spiffe_ids never matches: every id starts with spiffe://${config.trust_domain}/`,
       );
@@ -82,13 +83,25 @@ export const spiffeSettings: TypeSettings<SpiffeConfig> = {
   },
 };
 
-function canMatchDomain(entry: string, domain: string): boolean {
-  const start = `spiffe://${domain}/`;
-  return regexPrefixes(entry).some(({ text }) => start.startsWith(text) || text.startsWith(start));
+async function hasEntryOutsideDomain({
+  allowed_spiffe_ids = [],
+  trust_domain,
+}: SpiffeConfig): Promise<boolean> {
+  const start = `spiffe://${trust_domain}/`;
+  for (const entry of allowed_spiffe_ids) {
+    const prefixes = await regexPrefixes(entry);
+    if (!prefixes.some(({ text }) => start.startsWith(text) || text.startsWith(start))) return true;
+  }
+  return false;
 }
+
+const BASIC_CONSTRAINTS = [0x06, 0x03, 0x55, 0x1d, 0x13];
 
 /** Looks for the DER of basicConstraints with CA:TRUE. It decides a warning, and nothing else. */
 function isCaCertificate({ der }: PemBlock): boolean {
-  const hex = Array.from(der, (byte) => byte.toString(16).padStart(2, "0")).join(" ");
-  return /06 03 55 1d 13 (01 01 .. )?04 .. 30 .. 01 01 ff/.test(hex);
+  const at = der.findIndex((_, start) =>
+    BASIC_CONSTRAINTS.every((byte, index) => der[start + index] === byte),
+  );
+  const hex = Array.from(der.subarray(at, at + 16), (byte) => byte.toString(16).padStart(2, "0")).join(" ");
+  return /^06 03 55 1d 13 (01 01 .. )?04 .. 30 .. 01 01 ff/.test(hex);
 }

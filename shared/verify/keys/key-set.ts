@@ -41,8 +41,10 @@ export function fitsAlgorithm({ jwk, alg }: TrustedKey, algorithm: string): bool
   );
 }
 
+const PRIVATE_MEMBERS = new Set(["d", "p", "q", "dp", "dq", "qi", "k"]);
+
 export function holdsPrivateKey(jwk: JsonObject): boolean {
-  return ["d", "p", "q", "dp", "dq", "qi", "k"].some((member) => member in jwk);
+  return Object.keys(jwk).some((member) => PRIVATE_MEMBERS.has(member));
 }
 
 export type KeySetFormat = "jwks" | "spiffe";
@@ -54,7 +56,7 @@ export function readKeySet(document: unknown, format: KeySetFormat): TrustedKey[
   const entries = format === "spiffe" && document.keys === null ? [] : document.keys;
   if (!Array.isArray(entries)) return undefined;
   return entries
-    .filter(isObject)
+    .filter((entry): entry is JsonObject => isObject(entry) && entry.kty !== undefined)
     .filter((entry) => (format === "spiffe" ? entry.use === "jwt-svid" && entry.kid : isForVerifying(entry)))
     .flatMap((entry) => toTrustedKey(entry) ?? []);
 }
