@@ -1,14 +1,14 @@
 import { readBackupPage } from "../../shared/admin/backup.ts";
 import { restoreRecord } from "../../shared/admin/restore.ts";
 import { revoke } from "../../shared/admin/revocations.ts";
-import { listKeys, withdrawKey } from "../../shared/admin/signing-keys.ts";
+import { listKeys, reportKeys, withdrawKey } from "../../shared/admin/signing-keys.ts";
 import { jsonReply } from "../http/app.ts";
 import { type AdminApi, heldReply, queryOf, readAdminBody } from "./api.ts";
 
 /** Keys, revocation, backup and restore. */
 export function addOperationRoutes(api: AdminApi): void {
   api("GET", "/keys", "read", async (c, { services }) =>
-    jsonReply(c, { items: await listKeys(services), next_cursor: null }),
+    jsonReply(c, { ...(await reportKeys(services)), next_cursor: null }),
   );
   api("POST", "/keys/:kid/withdraw", "write", async (c, context) => {
     const kid = c.req.param("kid") ?? "";
@@ -17,7 +17,7 @@ export function addOperationRoutes(api: AdminApi): void {
     const warnings = keys.some(({ state }) => state === "active")
       ? []
       : ["No key is left to sign, so logins fail until you add one."];
-    return jsonReply(c, { ...keys.find((key) => key.kid === kid), warnings });
+    return jsonReply(c, { kid, state: "withdrawn", ...keys.find((key) => key.kid === kid), warnings });
   });
 
   api("POST", "/revocations", "write", async (c, context) =>

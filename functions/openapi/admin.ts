@@ -145,7 +145,12 @@ const ROWS: Row[] = [
     approval,
     { body: jsonSchemaOf(redemptionSchema) },
   ],
-  ["get", "/keys", "The signing keys and their states", pageOf(ref("SigningKey"))],
+  [
+    "get",
+    "/keys",
+    "The signing keys and their states",
+    object({ items: listOf(ref("SigningKey")), next_cursor: nullable(TEXT), warnings: listOf(TEXT) }),
+  ],
   ["post", "/keys/{kid}/withdraw", "Stop signing with a key and publishing it, for good", ref("SigningKey")],
   [
     "post",
