@@ -1,6 +1,6 @@
 import { nodeFetch } from "../../functions/runtime/node/fetch.ts";
 import { inClusterApiServer, SERVICE_ACCOUNT_DIR } from "../../functions/runtime/node/in-cluster.ts";
-import { logToStdout } from "../../functions/runtime/node/stdout-log.ts";
+import { logToStderr, logToStdout } from "../../functions/runtime/node/stdout-log.ts";
 import { startWebhookServer } from "../../functions/runtime/node/webhook-server.ts";
 import { line } from "../../shared/config/schema.ts";
 import { serviceAccountReader } from "../../shared/webhook/service-accounts.ts";
@@ -63,7 +63,7 @@ export const run: Command = async (args) => {
     { ...defaults, readServiceAccount, now: Date.now, log: logToStdout },
     listening,
   );
-  console.error(`The webhook is listening on ${server.url}, and sends pods to ${defaults.url}`);
+  logToStderr(`The webhook is listening on ${server.url}, and sends pods to ${defaults.url}`);
   await stopped;
   await server.stop();
   return EXIT.ok;
