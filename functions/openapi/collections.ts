@@ -50,7 +50,10 @@ const methodInput = jsonSchemaOf(methodSchema);
 
 export const collectionSchemas: Record<string, JsonObject> = {
   NewAppConnection: withChosenId(connectionInput, IMPORTED),
-  AppConnection: object({ ...MANAGED, ...connectionInput.properties, client_id: TEXT, warnings: TEXTS }),
+  AppConnection: {
+    ...object({ ...MANAGED, ...connectionInput.properties, client_id: TEXT }),
+    description: "One that needs attention also has warnings, a list of texts.",
+  },
   NewClusterIssuer: withChosenId(jsonSchemaOf(clusterIssuerSchema)),
   ClusterIssuer: object({
     ...MANAGED,

@@ -63,7 +63,10 @@ export const connections: Collection<Connection, v.InferOutput<typeof query>> = 
 
   async present(items, services) {
     const holders = await audienceHolders(services, items);
-    return items.map((connection) => ({ ...connection, warnings: connectionWarnings(connection, holders) }));
+    return items.map((connection) => {
+      const warnings = connectionWarnings(connection, holders);
+      return { ...connection, warnings: warnings.length > 0 ? warnings : undefined };
+    });
   },
 
   async draft({ id, body: { client_id, ...body }, existing }) {

@@ -52,7 +52,9 @@ it("under dual control, lets no route widen access without an approval", async (
     await world.client.admin("POST", "/cluster-issuers", { name: "lab", public_keys: publicKey() })
   ).body;
   await world.client.admin("PATCH", "/settings", { dual_control: true });
-  const snapshot = async () => (await admin.admin("GET", "/backup")).body.items;
+  // The hash of a held admin's token is kept at once. It can only refuse that token.
+  const snapshot = async () =>
+    (await admin.admin("GET", "/backup")).body.items.filter(({ kind }) => kind !== "issued_token");
   const before = await snapshot();
   const saved = before.find(({ kind, id }) => kind === "method" && id === method.id);
 
@@ -72,7 +74,7 @@ it("under dual control, lets no route widen access without an approval", async (
     "PATCH /admins/:id": [{ role: "viewer" }, spare.id],
     "DELETE /admins/:id": [{}, spare.id],
     "PATCH /settings": [{ dual_control: false }],
-    "POST /restore": [{ ...saved, state: { ...saved.state, disabled: false }, overwrite: true }],
+    "POST /restore": [{ ...saved, state: { ...saved.state, token_ttl_seconds: 43_200 }, overwrite: true }],
     "POST /approvals": [{ action: "mfa_disable", payload: {} }],
   };
   const [key] = (await admin.admin("GET", "/keys")).body.items;

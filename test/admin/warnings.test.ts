@@ -49,7 +49,7 @@ it("warns on both of two connections that share an audience, until one has its o
   const sharedWith = (name) => [expect.stringContaining(`shares its audience with ${name}.`)];
   const first = await client.createConnection({ name: "first" });
   const fields = { name: "second", audience: first.audience };
-  expect(first.warnings).toEqual([]);
+  expect(first.warnings).toBeUndefined();
   expect((await client.admin("POST", "/app-connections/validate", fields)).body.warnings).toEqual(
     sharedWith("first"),
   );
@@ -62,7 +62,7 @@ it("warns on both of two connections that share an audience, until one has its o
   );
 
   await client.admin("PATCH", "/app-connections/2", { ...second, audience: "another" });
-  expect(await listed()).toEqual([[], []]);
+  expect(await listed()).toEqual([undefined, undefined]);
   const input =
     "app_connections: [{name: a, audience: same}, {name: b, audience: same}, {name: c}, {name: d}]";
   const { stderr } = await adminCli(service)("apply -f - --dry-run", { input });
