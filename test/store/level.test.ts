@@ -11,7 +11,7 @@ let store: LevelStore;
 
 beforeAll(async () => {
   directory = await mkdtemp(join(tmpdir(), "tokenferry-level-"));
-  store = await LevelStore.open(directory);
+  store = await LevelStore.open(join(directory, "store"));
 });
 
 afterAll(async () => {
@@ -23,11 +23,13 @@ declareStoreContract(() => store);
 
 it("sweeps expired entries away, and only those", async () => {
   await store.sweep();
-  await store.commit([
-    { key: "login/sweep/old", value: "1", expiresAt: 1 },
-    { key: "login/sweep/kept", value: "1" },
-  ]);
-  expect([await store.sweep(), await store.sweep()]).toEqual([1, 0]);
+  const old = Array.from({ length: 600 }, (_, n) => ({
+    key: `login/sweep/old-${n}`,
+    value: "1",
+    expiresAt: 1,
+  }));
+  await Promise.all([...old, { key: "login/sweep/kept", value: "1" }].map((write) => store.commit([write])));
+  expect([await store.sweep(), await store.sweep()]).toEqual([600, 0]);
   expect(await store.get("login/sweep/kept")).toBeDefined();
 });
 

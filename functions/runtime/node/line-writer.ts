@@ -58,14 +58,11 @@ export class LineWriter {
   #takeNext(): boolean {
     this.#reporting = this.#lost;
     this.#lost = 0;
-    if (this.#reporting > 0) {
-      const report = this.#output.describeLoss(this.#reporting);
-      this.#sending = Buffer.from(`${this.#isMidLine ? "\n" : ""}${report}\n`);
-    } else {
-      this.#sending = Buffer.from(this.#waiting);
-      this.#waiting = "";
-    }
-    return this.#sending.length > 0;
+    const text = this.#reporting > 0 ? `${this.#output.describeLoss(this.#reporting)}\n` : this.#waiting;
+    if (text === "") return false;
+    if (this.#reporting === 0) this.#waiting = "";
+    this.#sending = Buffer.from(this.#isMidLine ? `\n${text}` : text);
+    return true;
   }
 
   #awaitReader(): void {
@@ -75,9 +72,10 @@ export class LineWriter {
   }
 
   #dropAll(cause: string): void {
-    const unwritten = this.#waiting + (this.#reporting > 0 ? "" : this.#sending.toString());
-    this.#lost += this.#reporting;
-    this.#lose(unwritten.split("\n").length - 1, cause);
+    // A line that lacks only its line break gets it when writing resumes.
+    const linesIn = (text: string): number => text.split("\n").filter(Boolean).length;
+    const unsent = linesIn(this.#sending.toString());
+    this.#lose(linesIn(this.#waiting) + unsent * (this.#reporting || 1), cause);
     this.#reporting = 0;
     this.#waiting = "";
     this.#sending = Buffer.alloc(0);
