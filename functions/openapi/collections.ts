@@ -46,14 +46,12 @@ function withChosenId(input: ObjectSchema, more: ObjectSchema["properties"] = {}
 }
 
 const connectionInput = jsonSchemaOf(connectionSchema);
+const connectionRecord = { ...MANAGED, ...connectionInput.properties, client_id: TEXT };
 const methodInput = jsonSchemaOf(methodSchema);
 
 export const collectionSchemas: Record<string, JsonObject> = {
   NewAppConnection: withChosenId(connectionInput, IMPORTED),
-  AppConnection: {
-    ...object({ ...MANAGED, ...connectionInput.properties, client_id: TEXT }),
-    description: "One that needs attention also has warnings, a list of texts.",
-  },
+  AppConnection: object({ ...connectionRecord, warnings: TEXTS }, Object.keys(connectionRecord)),
   NewClusterIssuer: withChosenId(jsonSchemaOf(clusterIssuerSchema)),
   ClusterIssuer: object({
     ...MANAGED,
