@@ -71,9 +71,17 @@ export class EntryTable {
     return { entries, isCut: false };
   }
 
-  keys(): string[] {
-    const query = "SELECT folder || '/' || name AS key FROM entries WHERE part = 0";
-    return selectRows<{ key: string }>(this.#sql, query).map(({ key }) => key);
+  /** The key and revision of each entry in the folders that start with `prefix`. It reads no other rows. */
+  revisionsUnder(prefix: string): [key: string, revision: string][] {
+    return selectRows<{ key: string; revision: string }>(
+      this.#sql,
+      `SELECT folder || '/' || name AS key, revision FROM entries
+       WHERE (folder = ? OR (folder >= ? AND folder < ?)) AND part = 0 AND ${UNEXPIRED}`,
+      prefix.replace(/\/$/, ""),
+      prefix,
+      `${prefix}\u{10ffff}`,
+      toSeconds(this.#now()),
+    ).map(({ key, revision }) => [key, revision]);
   }
 
   /** Revisions are numbers that only grow. They follow the clock, so that this holds for a restored object too. */

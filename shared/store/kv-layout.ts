@@ -8,7 +8,7 @@ export const CONFIG_OBJECT = "config";
 const USUALLY_ABSENT = ["config/signing-keys/"];
 
 /** What logins read from a replica. Admins, the audit trail and approvals never leave the object. */
-const REPLICATED = [
+export const REPLICATED = [
   "config/method/",
   "config/app-connection/",
   "config/client-id/",
@@ -17,11 +17,23 @@ const REPLICATED = [
   ...USUALLY_ABSENT,
 ];
 
-/** A key in KV alone. It holds the time at which the namespace had been given every replicated entry. */
-export const FILLED_AT_KEY = "kv/filled-at";
+/** Whoever sends a bearer token chooses the rest of this key. It is never replicated, so a revocation holds at once. */
+export const ADMIN_TOKENS = "config/admin-token/";
+
+/** A key in KV alone, which holds the `Mark`. */
+export const MARK_KEY = "kv/filled-at";
 
 /** Twice the time that KV usually takes to show a write everywhere. */
 export const KV_LAG_MS = 120_000;
+
+/** Each comparison takes one of the free plan's 1,000 daily listings, and one of its 1,000 daily writes. */
+export const COMPARE_INTERVAL_MS = 5 * 60_000;
+
+/**
+ * The longest that logins can go by a namespace that the object no longer keeps right. A mark is `KV_LAG_MS`
+ * old when it is written, and must last until the next one shows everywhere.
+ */
+export const MARK_LIFETIME_MS = 10 * 60_000;
 
 export function isReplicated(key: string): boolean {
   return REPLICATED.some((prefix) => key.startsWith(prefix));

@@ -1,9 +1,9 @@
 import type { Log } from "../log.ts";
 import { type Clock, isoTime } from "../util/time.ts";
 import type { KvCopies } from "./kv-copies.ts";
-import type { EntryTable } from "./kv-entry-table.ts";
-import { FILLED_AT_KEY, isReplicated } from "./kv-layout.ts";
+import { MARK_KEY } from "./kv-layout.ts";
 import { type Sql, selectRows } from "./kv-ports.ts";
+import type { Entry } from "./store.ts";
 
 /** KV takes one write a second for each key. */
 const KEY_PAUSE_MS = 1100;
@@ -20,7 +20,7 @@ const SCHEMA = `
   CREATE INDEX IF NOT EXISTS outbox_in_order ON outbox (is_refill, due_at)`;
 
 // The mark says that all else has been published, so it goes last.
-const MAY_GO = `(key != '${FILLED_AT_KEY}' OR NOT EXISTS (SELECT 1 FROM outbox WHERE key != '${FILLED_AT_KEY}'))`;
+const MAY_GO = `(key != '${MARK_KEY}' OR NOT EXISTS (SELECT 1 FROM outbox WHERE key != '${MARK_KEY}'))`;
 
 interface Owed {
   key: string;
@@ -30,8 +30,10 @@ interface Owed {
 
 interface Ports {
   sql: Sql;
-  entries: EntryTable;
   copies: KvCopies;
+  /** What KV should hold under a key. */
+  current(key: string): Entry | undefined;
+  onPublished(key: string, entry: Entry | undefined): void;
   now: Clock;
   log: Log;
 }
@@ -59,16 +61,22 @@ export class Outbox {
     );
   }
 
-  /** Owes every replicated entry, behind any change that an admin makes meanwhile. */
-  refill(): void {
-    const { sql, entries, now } = this.#ports;
-    for (const key of [...entries.keys().filter(isReplicated), FILLED_AT_KEY]) {
-      sql.exec("INSERT OR IGNORE INTO outbox (key, due_at, is_refill) VALUES (?, ?, 1)", key, now());
-    }
+  /** Owes these behind any change that an admin makes meanwhile. */
+  addRepairs(keys: string[]): void {
+    for (const key of keys) this.#addUnlessOwed(key, this.#ports.now(), 1);
   }
 
-  isRefilling(): boolean {
-    return selectRows(this.#ports.sql, "SELECT 1 FROM outbox WHERE key = ?", FILLED_AT_KEY).length > 0;
+  /** After a pause, so that quick changes share one mark and it stays within KV's limit for a key. */
+  addMark(): void {
+    this.#addUnlessOwed(MARK_KEY, this.#ports.now() + KEY_PAUSE_MS, 0);
+  }
+
+  isRepairing(): boolean {
+    return selectRows(this.#ports.sql, "SELECT 1 FROM outbox WHERE is_refill = 1 LIMIT 1").length > 0;
+  }
+
+  keys(): string[] {
+    return selectRows<{ key: string }>(this.#ports.sql, "SELECT key FROM outbox").map(({ key }) => key);
   }
 
   nextDueAt(): number | undefined {
@@ -91,24 +99,30 @@ export class Outbox {
   }
 
   async #publish({ key, attempts, doubt_until: doubtUntil }: Owed): Promise<void> {
-    const { sql, entries, copies, now, log } = this.#ports;
+    const { sql, copies, current, onPublished, now, log } = this.#ports;
     const startedAt = now();
-    const entry = entries.read(key);
+    const entry = current(key);
     // Recorded as failed beforehand, because the object may be restarted in the middle of the write.
     const retryAt = startedAt + Math.min(KEY_PAUSE_MS * 2 ** attempts, MAX_RETRY_PAUSE_MS);
     this.#update(key, retryAt, attempts + 1, startedAt + DOUBT_MS);
     try {
-      await (key === FILLED_AT_KEY ? copies.markFilled(startedAt) : copies.write(key, entry, startedAt));
+      await copies.write(key, entry, startedAt);
     } catch (error) {
       const detail = (error as Error).message;
       log({ event: "kv_publish_failed", time: isoTime(now()), key, attempt: attempts + 1, detail });
       return;
     }
 
-    const hasChanged = entries.revisionOf(key) !== entry?.revision;
+    onPublished(key, entry);
+    const hasChanged = current(key)?.revision !== entry?.revision;
     if (hasChanged) this.#update(key, now() + KEY_PAUSE_MS, 0, doubtUntil);
     else if (startedAt < doubtUntil) this.#update(key, doubtUntil, 0, doubtUntil);
     else sql.exec("DELETE FROM outbox WHERE key = ?", key);
+  }
+
+  #addUnlessOwed(key: string, dueAt: number, isRefill: 0 | 1): void {
+    const query = "INSERT OR IGNORE INTO outbox (key, due_at, is_refill) VALUES (?, ?, ?)";
+    this.#ports.sql.exec(query, key, dueAt, isRefill);
   }
 
   #update(key: string, dueAt: number, attempts: number, doubtUntil: number): void {

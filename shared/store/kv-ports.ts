@@ -5,8 +5,22 @@ import type { Entry, PageRequest, Write } from "./store.ts";
 /** What the store uses of a Workers KV namespace. */
 export interface Kv {
   get(key: string, options: { cacheTtl: number }): Promise<string | null>;
-  put(key: string, value: string, options: { expiration?: number }): Promise<void>;
+  put(key: string, value: string, options: { expiration?: number; metadata: Label }): Promise<void>;
   delete(key: string): Promise<void>;
+  list(options: { cursor?: string }): Promise<KvPage>;
+}
+
+interface KvPage {
+  keys: { name: string; metadata?: unknown }[];
+  list_complete: boolean;
+  cursor?: string;
+}
+
+/** A copy's metadata, which a listing shows. Anyone may have written it. */
+export interface Label {
+  object?: unknown;
+  revision?: unknown;
+  expiresAt?: unknown;
 }
 
 export type SqlValue = string | number | ArrayBuffer | null;
@@ -19,6 +33,8 @@ export interface Sql {
 export interface ObjectStorage {
   sql: Sql;
   transactionSync<Result>(work: () => Result): Result;
+  /** Null while the alarm runs, too. */
+  getAlarm(): Promise<number | null>;
   setAlarm(time: number): Promise<void>;
 }
 
@@ -28,16 +44,22 @@ export interface ObjectPage {
   isCut: boolean;
 }
 
-/** The calls that a Worker makes to one object. */
+/** An entry, or only its key if the reply had no room for it. */
+export type Found = Entry | string;
+
+/**
+ * The calls that a Worker makes to one object. During a deploy, and on a one-type Worker, the two run
+ * different versions: so a call keeps its name, and what it takes and gives may only grow.
+ */
 export interface ObjectCalls {
   read(key: string): Promise<Entry | undefined>;
   /** Those of the keys that have an entry. */
-  existing(keys: string[]): Promise<string[]>;
+  existing(keys: string[], maxCharacters?: number): Promise<Found[]>;
   page(prefix: string, page: PageRequest): Promise<ObjectPage>;
   /** The revision of what was written, or undefined if a condition failed. */
   commit(writes: Write[]): Promise<string | undefined>;
-  /** Publishes everything again, if the object finds that its KV namespace was never filled. */
-  fillKv(): Promise<void>;
+  /** Has the object look at its KV namespace, and gives the revision that a mark must have reached. */
+  fillKv(): Promise<string | undefined>;
 }
 
 export function selectRows<Row>(sql: Sql, query: string, ...bindings: SqlValue[]): Row[] {

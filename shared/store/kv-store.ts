@@ -1,11 +1,20 @@
 import type { Log } from "../log.ts";
 import type { Coalesce } from "../util/async.ts";
 import { BoundedMap } from "../util/bounded-map.ts";
+import { sha256 } from "../util/digest.ts";
 import { type Clock, isoTime } from "../util/time.ts";
 import { KvCopies } from "./kv-copies.ts";
-import { CONFIG_OBJECT, isReplicated, isUsuallyAbsent, KV_LAG_MS, objectNameFor } from "./kv-layout.ts";
-import { MissCheck } from "./kv-miss-check.ts";
+import {
+  ADMIN_TOKENS,
+  CONFIG_OBJECT,
+  isReplicated,
+  isUsuallyAbsent,
+  KV_LAG_MS,
+  objectNameFor,
+} from "./kv-layout.ts";
+import { PacedReads } from "./kv-paced-reads.ts";
 import { callInTime, type Kv, type ObjectCalls } from "./kv-ports.ts";
+import { KvTrust } from "./kv-trust.ts";
 import {
   charactersIn,
   type Entry,
@@ -17,10 +26,17 @@ import {
 } from "./store.ts";
 
 const OBJECT_TIMEOUT_MS = 5000;
+/** Short, because a new instance can go by KV's mark without the answer. */
+const REVISION_TIMEOUT_MS = 2000;
+const MAX_FOUND_CHARACTERS = 4 * 1024 * 1024;
 const KV_FAILURE_LOG_PAUSE_MS = 10_000;
 
 export interface KvStorePorts {
   kv: Kv;
+  /** The id of the configuration object, which takes no call to work out. */
+  configId: string;
+  /** Its hash is looked up with each use, and is normally absent. Whoever sends it is no stranger. */
+  bootstrapToken?: string | undefined;
   /** Called for each use: on Workers, a stub belongs to one request, and stays broken after an error. */
   objectNamed(name: string): ObjectCalls;
   now: Clock;
@@ -38,21 +54,30 @@ interface OwnWrite {
 export class KvStore implements Store {
   readonly #ports: KvStorePorts;
   readonly #copies: KvCopies;
-  readonly #misses: MissCheck;
+  readonly #trust: KvTrust;
+  readonly #paced: PacedReads;
+  /** Admin tokens that were found. Whoever sends one is no stranger, and does not wait behind strangers. */
+  readonly #knownTokens = new BoundedMap<string, true>(1000);
   readonly #ownWrites = new BoundedMap<string, OwnWrite>(30_000);
-  #kvIsFilled = false;
   #kvFailureLoggedAt = Number.NEGATIVE_INFINITY;
 
   constructor(ports: KvStorePorts) {
     this.#ports = ports;
-    this.#copies = new KvCopies(ports.kv);
-    this.#misses = new MissCheck(
-      (keys) => this.#call(CONFIG_OBJECT, (object) => object.existing(keys)),
-      ports.coalesce,
-    );
+    this.#copies = new KvCopies(ports.kv, ports.configId);
+    this.#trust = new KvTrust({
+      ...ports,
+      copies: this.#copies,
+      askRevision: () => this.#call(CONFIG_OBJECT, (object) => object.fillKv(), REVISION_TIMEOUT_MS),
+      onKvFailure: (error) => this.#logKvFailure(error),
+    });
+    this.#paced = new PacedReads({
+      ...ports,
+      find: (keys) => this.#call(CONFIG_OBJECT, (object) => object.existing(keys, MAX_FOUND_CHARACTERS)),
+    });
   }
 
   get(key: string, freshness: Freshness = "latest"): Promise<Entry | undefined> {
+    if (key.startsWith(ADMIN_TOKENS)) return this.#adminToken(key);
     return freshness === "replica" && isReplicated(key) ? this.#fromReplica(key) : this.#fromObject(key);
   }
 
@@ -90,42 +115,42 @@ export class KvStore implements Store {
     return this.#call(await objectNameFor(key), (object) => object.read(key));
   }
 
+  async #fromObjectInTurn(key: string): Promise<Entry | undefined> {
+    const found = await this.#paced.find(key);
+    return typeof found === "string" ? this.#fromObject(key) : found;
+  }
+
+  async #adminToken(key: string): Promise<Entry | undefined> {
+    const { bootstrapToken } = this.#ports;
+    if (bootstrapToken && key === ADMIN_TOKENS + (await sha256(bootstrapToken))) return this.#fromObject(key);
+    const entry = await (this.#knownTokens.has(key) ? this.#fromObject(key) : this.#fromObjectInTurn(key));
+    if (entry) this.#knownTokens.set(key, true);
+    else this.#knownTokens.delete(key);
+    return entry;
+  }
+
   async #fromReplica(key: string): Promise<Entry | undefined> {
+    if (!(await this.#trust.holds())) return this.#fromObjectInTurn(key);
     let copy: Entry | undefined;
     try {
       copy = unexpired(await this.#copies.read(key), this.#ports.now());
     } catch (error) {
       this.#logKvFailure(error);
-      return (await this.#misses.exists(key)) ? this.#fromObject(key) : undefined;
+      return this.#fromObjectInTurn(key);
     }
     const own = this.#ownWrites.get(key);
     if (copy && Number(copy.revision) >= (own?.revision ?? 0)) return copy;
     if (own) return this.#ownWriteFromObject(key, own, copy);
-    // For these a miss is an answer like any other copy, and as late.
-    if (isUsuallyAbsent(key) && (await this.#trustsMisses())) return undefined;
-    return (await this.#misses.exists(key)) ? this.#fromObject(key) : undefined;
+    // For these a miss is an answer like any other copy, and as late. Any other key may just have been created.
+    return isUsuallyAbsent(key) ? undefined : this.#fromObjectInTurn(key);
   }
 
   async #ownWriteFromObject(key: string, own: OwnWrite, copy: Entry | undefined): Promise<Entry | undefined> {
-    const entry = await this.#fromObject(key);
+    const entry = await this.#fromObjectInTurn(key);
     // A deletion leaves no revision in KV to wait for, so it is forgotten once KV has had time and agrees.
     const isSettled = entry?.revision === copy?.revision && this.#ports.now() - own.at > KV_LAG_MS;
     if (isSettled && this.#ownWrites.get(key) === own) this.#ownWrites.delete(key);
     return entry;
-  }
-
-  /** A namespace that is new, or bound by mistake, lacks every key: that must not undo a withdrawal. */
-  async #trustsMisses(): Promise<boolean> {
-    if (this.#kvIsFilled) return true;
-    try {
-      const filledAt = await this.#copies.filledAt();
-      if (filledAt === undefined) await this.#call(CONFIG_OBJECT, (object) => object.fillKv());
-      // Until then, KV may still serve a miss that it cached before it was filled.
-      else this.#kvIsFilled = this.#ports.now() - filledAt > KV_LAG_MS;
-    } catch (error) {
-      this.#logKvFailure(error);
-    }
-    return this.#kvIsFilled;
   }
 
   #remember(writes: Write[], revision: number): void {
@@ -137,10 +162,12 @@ export class KvStore implements Store {
     }
   }
 
-  #call<Result>(name: string, call: (object: ObjectCalls) => Promise<Result>): Promise<Result> {
-    return callInTime(`The Durable Object "${name}"`, OBJECT_TIMEOUT_MS, () =>
-      call(this.#ports.objectNamed(name)),
-    );
+  #call<Result>(
+    name: string,
+    call: (object: ObjectCalls) => Promise<Result>,
+    timeoutMs = OBJECT_TIMEOUT_MS,
+  ): Promise<Result> {
+    return callInTime(`The Durable Object "${name}"`, timeoutMs, () => call(this.#ports.objectNamed(name)));
   }
 
   #logKvFailure(error: unknown): void {

@@ -11,6 +11,7 @@ export default {
   async fetch(request, env) {
     store ??= new KvStore({
       kv: env.TOKENFERRY_KV,
+      configId: env.TOKENFERRY_OBJECTS.idFromName("config").toString(),
       objectNamed: (name) => env.TOKENFERRY_OBJECTS.getByName(name),
       now: Date.now,
       coalesce: watchRunningTasks(),

@@ -1,8 +1,11 @@
 import { expect, it, vi } from "vitest";
+import { MARK_KEY } from "../../shared/store/kv-layout.ts";
 import { failing } from "../support/kv.ts";
 import { createKvWorld } from "./kv-world.ts";
 
 const METHOD = "config/method/1";
+
+const copiesIn = (kv) => [...kv.held.keys()].filter((key) => key !== MARK_KEY);
 
 function start() {
   const world = createKvWorld();
@@ -50,8 +53,8 @@ it("gets the last of many quick edits past the limit of one write a second, and 
   expect(seen).toEqual(seen.toSorted((a, b) => a - b));
 });
 
-it("retries through an hour's outage and a restart, then falls silent", async () => {
-  const { kv, set, pass, restartObjects, storages, logs } = start();
+it("retries through an hour's outage and a restart, and then sends the entries no more", async () => {
+  const { kv, set, pass, restartObjects, logs } = start();
   await set("config/method/2", "doomed");
   await pass(2);
   kv.fault = failing("put", "delete");
@@ -64,9 +67,11 @@ it("retries through an hour's outage and a restart, then falls silent", async ()
   restartObjects();
   kv.fault = undefined;
   await pass(31);
-  expect([...kv.held.keys()]).toEqual([METHOD]);
+  expect(copiesIn(kv)).toEqual([METHOD]);
   await pass(120);
-  expect(storages.get("config").alarmAt).toBeUndefined();
+  kv.calls.length = 0;
+  await pass(600);
+  expect(new Set(kv.writes())).toEqual(new Set([MARK_KEY]));
 });
 
 it("does not let a key that always fails hold up the others", async () => {
@@ -74,13 +79,14 @@ it("does not let a key that always fails hold up the others", async () => {
   for (let n = 0; n < 10; n++) await set(`config/client-id/${n}${"x".repeat(512)}`, "v");
   await set(METHOD, "v");
   await pass(0);
-  expect([...kv.held.keys()]).toEqual([METHOD]);
+  expect(copiesIn(kv)).toEqual([METHOD]);
 });
 
 it("publishes an edit that was made while the one before was on its way", async () => {
   const { kv, set, pass } = start();
   await set(METHOD, "enabled");
-  kv.fault = async () => {
+  kv.fault = async (method) => {
+    if (method !== "put") return;
     kv.fault = undefined;
     await set(METHOD, "disabled");
   };
@@ -95,6 +101,7 @@ it("repairs KV when a write from before a restart lands on top of a newer one", 
   kv.put = vi.fn(kv.put).mockImplementationOnce(() => new Promise(() => {}));
   vi.useFakeTimers();
   pass(0);
+  await vi.advanceTimersByTimeAsync(0);
   vi.useRealTimers();
   const [[, lateCopy]] = kv.put.mock.calls;
 

@@ -1,12 +1,11 @@
 import { expect, it, onTestFinished, vi } from "vitest";
 import { Outage } from "../../shared/errors.ts";
+import { MARK_KEY } from "../../shared/store/kv-layout.ts";
 import { failing } from "../support/kv.ts";
-import { createKvWorld } from "./kv-world.ts";
+import { createKvWorld, replica } from "./kv-world.ts";
 
 const METHOD = "config/method/1";
 const WITHDRAWN = "config/signing-keys/withdrawn";
-
-const replica = async (store, key: string) => (await store.get(key, "replica"))?.value;
 
 /** Two instances of a deployment that has run for a few minutes. */
 async function start() {
@@ -14,10 +13,11 @@ async function start() {
   const [writer, other] = [world.newInstance(), world.newInstance()];
   await replica(other, WITHDRAWN);
   await world.pass(180);
-  world.kv.catchUp();
+  await replica(writer, WITHDRAWN);
   const set = (key: string, value: string | null, more = {}) => writer.commit([{ key, value, ...more }]);
   world.objectCalls.length = 0;
   world.kv.calls.length = 0;
+  world.logs.length = 0;
   return Object.assign(world, { writer, other, set });
 }
 
@@ -49,14 +49,14 @@ it.each([
   ["an edit", METHOD, "old", "new"],
   ["a deletion", METHOD, "old", null],
   ["a first withdrawal", WITHDRAWN, null, "new"],
-])("shows %s to its writer at once, however long KV lags", async (_name, key, before, after) => {
+])("shows %s to its writer at once, while KV lags for minutes", async (_name, key, before, after) => {
   const { kv, writer, other, set, pass, objectCalls } = await start();
   await set(key, before);
   await pass(2);
   kv.lags = true;
   await replica(other, key);
   await set(key, after);
-  for (const seconds of [0, 600, 5]) {
+  for (const seconds of [0, 240, 5]) {
     await pass(seconds);
     expect(await replica(writer, key)).toBe(after ?? undefined);
     expect(await replica(other, key)).toBe(before ?? undefined);
@@ -88,9 +88,9 @@ it("shows a write whose answer was lost, and goes back to KV later", async () =>
 });
 
 it("asks no object for the records that are usually absent", async () => {
-  const { newInstance, objectCalls, kv } = await start();
+  const { other, objectCalls, kv } = await start();
   for (const key of [WITHDRAWN, "config/signing-keys/all", "config/signing-keys/other"]) {
-    expect(await replica(newInstance(), key)).toBeUndefined();
+    expect(await replica(other, key)).toBeUndefined();
   }
   expect([objectCalls, kv.writes()]).toEqual([[], []]);
 });
@@ -104,7 +104,7 @@ it("answers a flood of unknown ids with a few calls and no write, and finds a ne
   expect(found.filter(Boolean)).toEqual(["new"]);
   expect(objectCalls.length).toBeLessThan(10);
   await pass(60);
-  expect(kv.writes()).toEqual(["config/method/2500"]);
+  expect(kv.writes()).toEqual(["config/method/2500", MARK_KEY]);
 });
 
 it("does not answer with a call that started before the commit", async () => {
@@ -125,12 +125,13 @@ it("does not answer with a call that started before the commit", async () => {
 });
 
 it("keeps a withdrawal when the namespace is replaced, and fills the new one", async () => {
-  const { kv, set, pass, newInstance, objectCalls } = await start();
+  const { kv, set, pass, newInstance, objectCalls, restartObjects } = await start();
   await set(WITHDRAWN, "kid");
   await set(METHOD, "v");
   await set("config/audit/1", "private");
   await pass(2);
   kv.held.clear();
+  restartObjects();
   kv.lags = true;
   kv.fault = (method, key) => key === WITHDRAWN && failing("put")(method);
 
@@ -142,8 +143,8 @@ it("keeps a withdrawal when the namespace is replaced, and fills the new one", a
   expect([...kv.held.keys()]).toEqual([METHOD]);
 
   kv.fault = undefined;
+  kv.lags = false;
   await pass(300);
-  kv.catchUp();
   objectCalls.length = 0;
   expect([await replica(instance, WITHDRAWN), await replica(instance, METHOD)]).toEqual(["kid", "v"]);
   expect(await replica(instance, "config/signing-keys/all")).toBeUndefined();

@@ -1,4 +1,6 @@
-import { randomBytes } from "node:crypto";
+import { randomBytes, randomInt } from "node:crypto";
+import { methodKey } from "../../shared/config/records.ts";
+import { sleep } from "../../shared/util/async.ts";
 import { createClient } from "./client.ts";
 import { AWS_ENV, startKms } from "./kms.ts";
 import { freePort, startWorkerd } from "./workerd.ts";
@@ -16,6 +18,17 @@ export function fetchWithCf(cf) {
 export function cfWithCertificate(fingerprint: string, changes = {}) {
   const verified = { certPresented: "1", certVerified: "SUCCESS", certRevoked: "0" };
   return { tlsClientAuth: { ...verified, certFingerprintSHA256: fingerprint, ...changes } };
+}
+
+/** A new instance reads the object until it has seen the object's mark in `kv`, a stand-in. This waits for that. */
+export async function untilReadsKv(client, kv) {
+  for (let attempt = 0; attempt < 120; attempt++) {
+    const method_id = randomInt(1e9, 2e9);
+    await client.login({ method_id, oidc_token: "none" });
+    if (kv.calls.some(({ key }) => key === methodKey(method_id))) return;
+    await sleep(250);
+  }
+  throw new Error("The instance never came to read KV.");
 }
 
 /**

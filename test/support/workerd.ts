@@ -39,6 +39,7 @@ const KV_BRIDGE = `
     get(...args) { return this.#forward("get", args); }
     put(...args) { return this.#forward("put", args); }
     delete(...args) { return this.#forward("delete", args); }
+    list(...args) { return this.#forward("list", args); }
     async #forward(method, args) {
       const reply = await this.env.TEST.fetch("http://kv/", { method: "POST", body: JSON.stringify({ method, args }) });
       const { result, error } = await reply.json();

@@ -2,7 +2,7 @@ import { afterAll, beforeAll, beforeEach, expect, it, vi } from "vitest";
 import { startOidcIssuer } from "../../cli/demo/stand-ins/oidc.ts";
 import { methodKey } from "../../shared/config/records.ts";
 import { createKv, failing } from "../support/kv.ts";
-import { startWorker } from "../support/worker.ts";
+import { startWorker, untilReadsKv } from "../support/worker.ts";
 import { methodFor, oidc } from "../support/workloads.ts";
 
 // Two isolates over one store, whose KV the test controls.
@@ -16,6 +16,7 @@ beforeAll(async () => {
   const worker = await startWorker({ instances: 2, kv });
   const { client, issuer, instances } = worker;
   Object.assign(world, { worker, client, issuer, other: instances[1].client, oidc: await startOidcIssuer() });
+  await Promise.all(instances.map((instance) => untilReadsKv(instance.client, kv)));
 });
 beforeEach(() => {
   Object.assign(kv, { lags: false, fault: undefined });

@@ -1,4 +1,5 @@
 import { SettingError } from "../../../shared/errors.ts";
+import { CONFIG_OBJECT } from "../../../shared/store/kv-layout.ts";
 import type { Environment } from "../settings.ts";
 import type { StoreObject } from "./store-object.ts";
 
@@ -14,6 +15,10 @@ export function settingsOf(bindings: Bindings): Environment {
     Array.isArray(value) || ["string", "boolean", "number"].includes(typeof value);
   const settings = Object.entries(bindings).filter(([, value]) => isSetting(value));
   return Object.fromEntries(settings.map(([name, value]) => [name, String(value)]));
+}
+
+export function configObjectId(bindings: Bindings): DurableObjectId {
+  return requiredBinding(bindings, "TOKENFERRY_OBJECTS").idFromName(CONFIG_OBJECT);
 }
 
 export function requiredBinding<Name extends keyof Bindings>(

@@ -7,7 +7,7 @@ import { KvStore } from "../../../shared/store/kv-store.ts";
 import type { Store } from "../../../shared/store/store.ts";
 import { credentialSettings, kmsSettings, tableSettings } from "../aws-settings.ts";
 import { deploymentSettings, type Environment, optionalSetting } from "../settings.ts";
-import { type Bindings, requiredBinding, settingsOf } from "./bindings.ts";
+import { type Bindings, configObjectId, requiredBinding, settingsOf } from "./bindings.ts";
 import { watchRunningTasks } from "./coalesce.ts";
 import { workerFetch } from "./fetch.ts";
 import { logToConsole } from "./log.ts";
@@ -35,7 +35,7 @@ export function workerPlatform(bindings: Bindings, { publishesKeys, localKeys }:
     trustsPrivateCa: false,
     publishesKeys,
     deployedKeys: localKeys?.(env) ?? keysInKms(env, ports),
-    store: optionalSetting(env, "TOKENFERRY_TABLE") ? dynamoStore(env, ports) : kvStore(bindings, ports),
+    store: optionalSetting(env, "TOKENFERRY_TABLE") ? dynamoStore(env, ports) : kvStore(bindings, env, ports),
   };
 }
 
@@ -50,8 +50,14 @@ function dynamoStore(env: Environment, { fetch, now }: Ports): Store {
   return new DynamoStore({ ...tableSettings(env), fetch, now, credentials: () => credentials });
 }
 
-function kvStore(bindings: Bindings, ports: Ports): Store {
+function kvStore(bindings: Bindings, env: Environment, ports: Ports): Store {
   const kv = requiredBinding(bindings, "TOKENFERRY_KV");
   const objects = requiredBinding(bindings, "TOKENFERRY_OBJECTS");
-  return new KvStore({ ...ports, kv, objectNamed: (name) => objects.getByName(name) });
+  return new KvStore({
+    ...ports,
+    kv,
+    configId: configObjectId(bindings).toString(),
+    bootstrapToken: optionalSetting(env, "TOKENFERRY_ADMIN_TOKEN"),
+    objectNamed: (name) => objects.getByName(name),
+  });
 }
