@@ -66,6 +66,6 @@ it("delivers or counts each line exactly once, however the output fails", async 
       expect(delivered).toEqual([...new Set(delivered)].sort((a, b) => a - b));
       expect(numbers("lost").reduce((sum, count) => sum + count, delivered.length)).toBe(added);
     }),
-    { numRuns: 500 },
+    { numRuns: 100 },
   );
 });

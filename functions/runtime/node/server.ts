@@ -85,8 +85,10 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     await directory.close();
     throw error;
   });
+  let stopKeyRing: (() => Promise<void>) | undefined;
   const stop = async (): Promise<void> => {
     await drain(server);
+    await stopKeyRing?.();
     await store.close?.();
     await directory.close();
   };
@@ -101,8 +103,6 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
       requestListener(() => app, ports),
     );
     const url = urlOf(tls ? "https" : "http", host, await listen(server, host, options.port));
-    // After listening, so that a start that fails does not keep a token that was never shown.
-    const token = await bootstrapToken(givenToken, store, dataDir);
 
     const issuer = publicUrl ?? url;
     const mtlsUrl = givenMtlsUrl ?? (tls?.clientCa && issuer);
@@ -117,7 +117,9 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
       deployedKeys,
       publishesKeys: true,
     });
-    await startKeyRing(services);
+    stopKeyRing = await startKeyRing(services, env);
+    // Last, so that a start that fails does not keep a token that was never shown.
+    const token = await bootstrapToken(givenToken, store, dataDir);
     await directory.keepInventory(deployedKeys);
     app = createApp(
       services,

@@ -54,6 +54,6 @@ function inventoryWithout(damaged: Part[], { inventory, files, store }: Survey, 
   const kept: Inventory = { format: 1, ...inventory };
   for (const name of FILES) if (damaged.includes(name)) delete kept[name];
   const result = completed(kept, files, inUse);
-  if (store?.files === "unmade") delete result.store;
+  if (store?.files === "unmade") result.store = damaged.includes("store") ? undefined : inventory?.store;
   return result;
 }

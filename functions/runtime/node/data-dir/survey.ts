@@ -37,8 +37,8 @@ export async function surveyDataDir(dataDir: string, inUse: Part[]): Promise<Sur
   const storePath = dataFiles(dataDir).store;
   const store = inUse.includes("store") ? await inspectStore(storePath) : undefined;
 
-  // Without an inventory, the parts vouch for each other. `serve` makes the store, then the secret and the keys,
-  // then the token, and only then writes to the store. One file alone may have been put there for a first start.
+  // Without an inventory, the parts vouch for each other. Version 0.1.0 made the store, the secret, the keys and
+  // the token, in that order, and only then wrote to the store. One file alone may be meant for a first start.
   const hasSeveralFiles = FILES.filter((name) => files[name].is !== "missing").length > 1;
   const token = files["admin-token"];
   const hasMadeToken = hasSeveralFiles && token.is === "sound" && token.isOurToken === true;
@@ -59,10 +59,12 @@ export async function surveyDataDir(dataDir: string, inUse: Part[]): Promise<Sur
     }
     const known = inventory?.[part] === BY_SETTING ? undefined : inventory?.[part];
     const file = files[part];
-    if (file.is === "sound")
-      return known === undefined || file.fingerprints.includes(known)
-        ? undefined
-        : changed(path, part, known);
+    if (file.is === "sound") {
+      // Instances on one table copy a key file from each other, and the table tells when they disagree.
+      const isShared = part === "signing-keys.json" && !store;
+      if (isShared || known === undefined || file.fingerprints.includes(known)) return undefined;
+      return changed(path, part, known);
+    }
     if (file.is === "malformed") return malformed(path, part);
     return known !== undefined || needsAdoption ? missing : undefined;
   }
