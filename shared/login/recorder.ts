@@ -1,6 +1,7 @@
 import type { Check } from "../policy/checks.ts";
 import type { Platform } from "../services.ts";
 import { put, read, remove } from "../store/records.ts";
+import { AllowanceUsedUp, type SampledWrite } from "../store/sampled-write.ts";
 import { backOff, waitBriefly } from "../util/async.ts";
 import { BoundedMap } from "../util/bounded-map.ts";
 import { isoTime, toSeconds } from "../util/time.ts";
@@ -14,11 +15,23 @@ const MAX_KEPT_CHECKS = 40;
 const REFUSAL_LIFETIME_SECONDS = 30 * 86_400;
 const LAST_USE_LIFETIME_SECONDS = 400 * 86_400;
 const LAST_USE_INTERVAL_MS = 60_000;
+/** A method that has had no refusal of a kind for this long is not the one that is being flooded. */
+const QUIET_MS = 10 * 60_000;
+/** How long the store is left alone with refusals of a kind that it has just declined. */
+const DECLINED_PAUSE_MS = 60_000;
+
+/** Kept apart throughout, so that a stranger's flood does not use up what a real workload's refusals need. */
+const KINDS = ["unverified", "verified"] as const;
+type Kind = (typeof KINDS)[number];
+
+function kindOf(isVerified: boolean): Kind {
+  return isVerified ? "verified" : "unverified";
+}
 
 interface MethodState {
   useRecordedAt: number;
-  /** Apart, so that a stranger's flood does not use up the budget of a real workload's refusals. */
-  budgets: { verified: TokenBucket; unverified: TokenBucket };
+  budgets: Record<Kind, TokenBucket>;
+  pausedUntil: Record<Kind, number>;
   unwritten: Set<RefusalRecord>;
 }
 
@@ -53,6 +66,7 @@ export class Recorder {
       state = {
         useRecordedAt: 0,
         budgets: { verified: budget(), unverified: budget() },
+        pausedUntil: { verified: 0, unverified: 0 },
         unwritten: new Set(),
       };
       this.#states.set(methodId, state);
@@ -76,10 +90,9 @@ export class Recorder {
     state: MethodState,
   ): Promise<void> | undefined {
     const now = this.#ports.now();
-    const kind = trail.verified ? "verified" : "unverified";
+    const kind = kindOf(trail.verified);
+    if (now < state.pausedUntil[kind]) return undefined;
     if (!state.budgets[kind].take(now) || !this.#budgets[kind].take(now)) return undefined;
-    // The next success is written at once, and so clears this error.
-    state.useRecordedAt = 0;
 
     const checks = explainedChecks(trail, outcome);
     const failed = checks.find(({ ok }) => !ok);
@@ -95,22 +108,39 @@ export class Recorder {
       method_id: method?.id ?? null,
       checks: mostTelling(checks),
     };
-    return this.#enqueue(method?.id ?? NO_METHOD, state.unwritten, refusal);
+    return this.#enqueue(method?.id ?? NO_METHOD, state, refusal);
   }
 
   /** Refusals that arrive together are written together. */
-  async #enqueue(methodId: number, unwritten: Set<RefusalRecord>, refusal: RefusalRecord): Promise<void> {
+  async #enqueue(methodId: number, state: MethodState, refusal: RefusalRecord): Promise<void> {
+    const { unwritten } = state;
     unwritten.add(refusal);
     while (unwritten.has(refusal)) {
       await this.#ports.coalesce(`refusals ${methodId}`, async () => {
         const batch = [...unwritten];
-        await this.#write(methodId, batch.slice(-KEPT_PER_METHOD).reverse()).catch(() => undefined);
+        for (const kind of KINDS) {
+          const ofKind = batch.filter(({ claims_verified }) => kindOf(claims_verified) === kind);
+          if (ofKind.length > 0) await this.#offer(methodId, state, kind, ofKind);
+        }
         for (const written of batch) unwritten.delete(written);
       });
     }
   }
 
-  async #write(methodId: number, newest: RefusalRecord[]): Promise<void> {
+  async #offer(methodId: number, state: MethodState, kind: Kind, refusals: RefusalRecord[]): Promise<void> {
+    try {
+      await this.#write(methodId, kind, refusals.slice(-KEPT_PER_METHOD).reverse());
+    } catch (error) {
+      if (error instanceof AllowanceUsedUp) {
+        state.pausedUntil[kind] = this.#ports.now() + DECLINED_PAUSE_MS;
+        return;
+      }
+    }
+    // The next success is written at once, and so clears this error.
+    state.useRecordedAt = 0;
+  }
+
+  async #write(methodId: number, kind: Kind, newest: RefusalRecord[]): Promise<void> {
     const { store, now } = this.#ports;
     const expiresAt = toSeconds(now()) + REFUSAL_LIFETIME_SECONDS;
     const key = recentRefusalsKey(methodId);
@@ -124,13 +154,19 @@ export class Recorder {
       const held = older.filter((old) => old.claims_verified).slice(0, KEPT_PER_METHOD / 2);
       const others = older.filter((old) => !held.includes(old));
       const dropped = others.slice(Math.max(0, KEPT_PER_METHOD - newest.length - held.length));
-      const writes = [
+      const previous = older.find((old) => kindOf(old.claims_verified) === kind);
+      const isFirst = !previous || now() - Date.parse(previous.time) >= QUIET_MS;
+      const sampledAs = isFirst ? `first ${kind}` : kind;
+      const writes: SampledWrite[] = [
         put(
           key,
           all.filter((summary) => !dropped.includes(summary)),
           { expect: stored?.revision ?? null, expiresAt },
         ),
-        ...newest.map((refusal) => put(refusalKey(refusal.request_id), refusal, { expiresAt })),
+        ...newest.map((refusal) => ({
+          ...put(refusalKey(refusal.request_id), refusal, { expiresAt }),
+          sampledAs,
+        })),
         ...dropped.map(({ request_id }) => remove(refusalKey(request_id))),
       ];
       if (await store.commit(writes)) return;

@@ -16,6 +16,9 @@ const SCHEMA = `
   CREATE INDEX IF NOT EXISTS entries_by_expiry ON entries (expires_at) WHERE expires_at IS NOT NULL;
   CREATE TABLE IF NOT EXISTS last_revision (id INTEGER PRIMARY KEY, revision INTEGER NOT NULL)`;
 
+const UPSERT = `INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
+  SET revision = excluded.revision, expires_at = excluded.expires_at, bytes = excluded.bytes`;
+
 const UNEXPIRED = "(expires_at IS NULL OR expires_at > ?)";
 
 /** One object's entries, in its SQLite database. */
@@ -95,15 +98,16 @@ export class EntryTable {
     return String(row?.revision);
   }
 
+  /** Rows are changed in place, because each row and index entry that is written counts against a daily quota. */
   write({ key, value, expiresAt }: Write, revision: string): void {
     const { folder, name } = splitKey(key);
-    this.#sql.exec("DELETE FROM entries WHERE folder = ? AND name = ?", folder, name);
-    if (value === null) return;
-    const bytes = utf8.encode(value);
-    for (let part = 0; part === 0 || part * PART_BYTES < bytes.length; part++) {
+    const bytes = utf8.encode(value ?? "");
+    const parts = value === null ? 0 : Math.max(1, Math.ceil(bytes.length / PART_BYTES));
+    const expiry = expiresAt ?? null;
+    this.#sql.exec("DELETE FROM entries WHERE folder = ? AND name = ? AND part >= ?", folder, name, parts);
+    for (let part = 0; part < parts; part++) {
       const { buffer } = bytes.slice(part * PART_BYTES, (part + 1) * PART_BYTES);
-      const row = [folder, name, part, revision, expiresAt ?? null, buffer as ArrayBuffer];
-      this.#sql.exec("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?)", ...row);
+      this.#sql.exec(UPSERT, folder, name, part, revision, expiry, buffer as ArrayBuffer);
     }
   }
 

@@ -1,6 +1,7 @@
 import { describeFault } from "../errors.ts";
 import type { Log } from "../log.ts";
 import { type Clock, isoTime } from "../util/time.ts";
+import { Allowances } from "./kv-allowances.ts";
 import { KvCopies } from "./kv-copies.ts";
 import { EntryTable } from "./kv-entry-table.ts";
 import { isReplicated } from "./kv-layout.ts";
@@ -14,6 +15,7 @@ const SWEEP_ROWS = 2000;
 /** The platform gives up on an alarm after six retries, so one that is this late is set again. */
 const ALARM_OVERDUE_MS = 5000;
 const FAILED_ALARM_PAUSE_MS = 30_000;
+const SAMPLING_LOG_PAUSE_MS = 10 * 60_000;
 
 export interface ObjectPorts {
   /** The object's own id if it is the configuration object, which alone publishes to KV. */
@@ -28,8 +30,10 @@ export interface ObjectPorts {
 export class KvObject implements ObjectCalls {
   readonly #ports: ObjectPorts;
   readonly #entries: EntryTable;
+  readonly #allowances: Allowances;
   readonly #publisher: KvPublisher | undefined;
   #alarmCheckedAt = Number.NEGATIVE_INFINITY;
+  #samplingLoggedAt = Number.NEGATIVE_INFINITY;
 
   constructor(ports: ObjectPorts) {
     const { configId: id, storage, kv, now, log } = ports;
@@ -37,6 +41,7 @@ export class KvObject implements ObjectCalls {
     const entries = new EntryTable(sql, now);
     this.#ports = ports;
     this.#entries = entries;
+    this.#allowances = new Allowances(sql, now);
     if (id !== undefined)
       this.#publisher = new KvPublisher({ id, sql, entries, copies: new KvCopies(kv, id), now, log });
   }
@@ -62,13 +67,19 @@ export class KvObject implements ObjectCalls {
     return this.#entries.page(prefix, page);
   }
 
-  async commit(writes: Write[]): Promise<string | undefined> {
+  async commit(writes: Write[]): Promise<string | undefined | null> {
     const holds = ({ key, expect }: Write): boolean =>
       expect === undefined || expect === (this.#entries.revisionOf(key) ?? null);
     if (!writes.every(holds)) return undefined;
+    const usedUp = this.#allowances.take(writes);
+    if (usedUp !== undefined) {
+      this.#logSampling(usedUp);
+      return null;
+    }
 
     const revision = this.#ports.storage.transactionSync(() => {
-      const next = this.#entries.nextRevision();
+      // Only copies in KV are told apart by their order, and a counter costs a row with each commit.
+      const next = this.#publisher ? this.#entries.nextRevision() : crypto.randomUUID();
       for (const write of writes) this.#entries.write(write, next);
       const replicated = writes.map(({ key }) => key).filter(isReplicated);
       if (replicated.length > 0) this.#publisher?.changed(replicated, next);
@@ -114,6 +125,14 @@ export class KvObject implements ObjectCalls {
     const dueAt = Math.max(Math.min(sweepAt, this.#publisher?.nextDueAt() ?? Infinity), now() + pauseMs);
     const isOverdue = alarmAt < now() - ALARM_OVERDUE_MS;
     if (dueAt < (isOverdue ? Infinity : alarmAt)) await storage.setAlarm(dueAt);
+  }
+
+  #logSampling(allowance: string): void {
+    const { now, log } = this.#ports;
+    if (now() - this.#samplingLoggedAt < SAMPLING_LOG_PAUSE_MS) return;
+    this.#samplingLoggedAt = now();
+    const detail = "So many of these are coming that only a sample is stored. The log still has every login.";
+    log({ event: "writes_sampled", time: isoTime(now()), allowance, detail });
   }
 
   #logAlarmFailure(error: unknown): void {

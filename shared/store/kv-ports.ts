@@ -56,8 +56,8 @@ export interface ObjectCalls {
   /** Those of the keys that have an entry. */
   existing(keys: string[], maxCharacters?: number): Promise<Found[]>;
   page(prefix: string, page: PageRequest): Promise<ObjectPage>;
-  /** The revision of what was written, or undefined if a condition failed. */
-  commit(writes: Write[]): Promise<string | undefined>;
+  /** The revision of what was written, undefined if a condition failed, or null if an allowance is used up. */
+  commit(writes: Write[]): Promise<string | undefined | null>;
   /** Has the object look at its KV namespace, and gives the revision that a mark must have reached. */
   fillKv(): Promise<string | undefined>;
 }

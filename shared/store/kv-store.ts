@@ -15,6 +15,7 @@ import {
 import { PacedReads } from "./kv-paced-reads.ts";
 import { callInTime, type Kv, type ObjectCalls } from "./kv-ports.ts";
 import { KvTrust } from "./kv-trust.ts";
+import { AllowanceUsedUp } from "./sampled-write.ts";
 import {
   charactersIn,
   type Entry,
@@ -102,6 +103,7 @@ export class KvStore implements Store {
     if (another !== undefined) throw new TypeError("A commit must stay under config/, or in one folder.");
     try {
       const revision = await this.#call(name, (object) => object.commit(writes));
+      if (revision === null) throw new AllowanceUsedUp();
       if (revision !== undefined) this.#remember(writes, Number(revision));
       return revision !== undefined;
     } catch (error) {

@@ -144,8 +144,9 @@ export async function startWorkerd(workers, { kv = undefined, storeBindings = tr
       return (await miniflare.unsafeGetDurableObjectStorage(nameOf(0), "StoreObject", { name })).exec(query);
     },
     /** A new process on the same ports and the same data, so nothing in memory is left. */
-    async restart() {
+    async restart({ withFreshObjects = false } = {}) {
       await miniflare.dispose();
+      if (withFreshObjects) store.durableObjects.TOKENFERRY_OBJECTS.unsafeUniqueKey = crypto.randomUUID();
       miniflare = await start();
     },
     async stop() {

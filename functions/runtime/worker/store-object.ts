@@ -27,7 +27,7 @@ export class StoreObject extends DurableObject<Bindings> implements ObjectCalls 
     return this.#object.page(prefix, page);
   }
 
-  commit(writes: Write[]): Promise<string | undefined> {
+  commit(writes: Write[]): Promise<string | undefined | null> {
     return this.#object.commit(writes);
   }
 
