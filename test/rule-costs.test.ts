@@ -119,6 +119,17 @@ it("lets other work run between costly matches, also when a login has several me
   expect(events).toEqual(times(8, () => ["match", "other work"]).flat());
 });
 
+it("stops checking rules once the login is past its deadline", async () => {
+  const world = await startWorld({ oidc: startOidcIssuer });
+  const method = await methodFor(world, oidc, { allowed_subjects: times(5, (n) => `.{502}${n}`) });
+  const credential = await oidc.credential(world, { subject: "a".repeat(2048) });
+  const now = performance.now.bind(performance);
+  const matched = spyOn(RE2Set.prototype, "match");
+  spyOn(performance, "now").mockImplementation(() => now() + 7000 * matched.mock.calls.length);
+  expect(await world.client.verdict(method, credential)).toBe("503 deadline_passed");
+  expect(matched).toHaveBeenCalledTimes(2);
+});
+
 it.each(Object.entries(REGEXES_PAST_A_LIMIT))(
   "a stored method with %s keeps working",
   async (_what, allowed_subjects) => {

@@ -1,5 +1,5 @@
 import type { Method } from "../config/records.ts";
-import { regexSizeProblem, regexWarnings } from "../config/regex-rules.ts";
+import { ruleWarnings } from "../config/rule-review.ts";
 import { totalLength } from "../policy/hints.ts";
 import { paceAnalysis } from "../policy/pace.ts";
 import { IDENTITY_TYPES } from "../registry.ts";
@@ -21,11 +21,5 @@ export async function configWarnings(method: Method): Promise<string[]> {
 
 async function analyse(method: Method): Promise<string[]> {
   const { settings } = IDENTITY_TYPES[method.type];
-  const constraints = settings.constraints(method.config);
-  const problem = await regexSizeProblem(constraints);
-  return [
-    ...(problem ? [`These rules still work, but could not be saved anew. ${problem.message}`] : []),
-    ...(await regexWarnings(constraints)),
-    ...(await settings.warnings(method)),
-  ];
+  return [...(await ruleWarnings(settings, method.config)), ...(await settings.warnings(method))];
 }

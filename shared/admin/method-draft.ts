@@ -1,8 +1,10 @@
 import * as v from "valibot";
 import { expectedAudience } from "../config/audiences.ts";
+import { requirePin } from "../config/pinning.ts";
 import type { Method } from "../config/records.ts";
-import { checkRegexes, regexSizeProblem } from "../config/regex-rules.ts";
+import { checkRegexes } from "../config/regex-rules.ts";
 import { MAX_RULE_ENTRIES } from "../config/rule-fields.ts";
+import { haveSameRules, newRulesProblem } from "../config/rule-review.ts";
 import { described, fields, flag, listOf, matching, oneOf, validate, wholeNumber } from "../config/schema.ts";
 import type { K8sConfig } from "../config/types/k8s.ts";
 import { invalidField } from "../errors.ts";
@@ -102,15 +104,15 @@ async function readConfig(
       `has ${entries} rule entries, and at most ${MAX_RULE_ENTRIES} are allowed. Split the method, or use wildcards.`,
     );
   }
-  const constraints = settings.constraints(config);
-  // Stored rules outlive a limit that came after them, also when the keys beside them are replaced.
-  const areStored =
-    isRestore ||
-    (existing && JSON.stringify(settings.constraints(existing.config)) === JSON.stringify(constraints));
-  const problem = areStored ? undefined : await regexSizeProblem(constraints);
+  // Stored rules outlive a check that came after them, also when the keys beside them are replaced.
+  const areStored = isRestore || (existing && haveSameRules(settings, existing.config, config));
+  const problem = areStored ? undefined : await newRulesProblem(settings, config);
   if (problem) throw problem;
-  await checkRegexes(constraints);
   await settings.check(config, services);
+  const constraints = settings.constraints(config);
+  await checkRegexes(constraints);
+  const sharedIssuer = settings.sharedIssuer?.(config);
+  if (sharedIssuer) await requirePin(sharedIssuer, constraints);
   return config as JsonObject;
 }
 

@@ -61,6 +61,8 @@ export interface SharedIssuer {
   /** The claims that can tie a method to one customer, and what it takes for each. */
   pins: Map<string, Pin>;
   cure: string;
+  /** The claim that holds the addresses of Google service accounts, if one does. */
+  addressClaim?: string;
 }
 
 /** All rules must hold, so one rule that names the owner in each of its alternatives is enough. */
@@ -80,13 +82,4 @@ export async function requirePin(issuer: SharedIssuer, constraints: Constraint[]
     closest ? `config.${closest.field}` : "config",
     `would admit strangers: ${name} vouches for anyone, and no rule names your own in every alternative. ${cure}`,
   );
-}
-
-export async function admitsEveryone(constraints: Constraint[]): Promise<boolean> {
-  for (const constraint of constraints) {
-    const isNarrow: Pin = ({ text, whole }, entry) =>
-      constraint.syntax === "wildcard" ? !/^\*+$/.test(entry) : text !== "" || whole;
-    if (await holdsThroughout(isNarrow, constraint, constraints)) return false;
-  }
-  return true;
 }

@@ -1,4 +1,5 @@
 import { claimTexts, formatClaimPath } from "../policy/claim-path.ts";
+import { escapeRegex } from "../policy/regex-syntax.ts";
 import { isObject, type JsonObject } from "../util/json.ts";
 import { showInvisible, utf8, withoutTrailingSlash } from "../util/text.ts";
 import { GUID, isMicrosoftIssuer } from "../verify/azure.ts";
@@ -229,7 +230,7 @@ function audienceNotes(audiences: string[]): string[] {
 
 /** An RE2 pattern for this value alone. Rules may not hold invisible characters, so those go by number. */
 function exactRegex(value: string): string {
-  const escaped = Array.from(value.replace(/[\\.+*?()|[\]{}^$]/g, "\\$&"), (char) =>
+  const escaped = Array.from(escapeRegex(value), (char) =>
     showInvisible(char) === char ? char : `\\x{${char.codePointAt(0)?.toString(16)}}`,
   );
   return `^${escaped.join("")}$`;

@@ -2,6 +2,8 @@ import { invalidField, type RequestError } from "../errors.ts";
 import { paceAnalysis } from "../policy/pace.ts";
 import { compileRegex, RegexError } from "../policy/regex.ts";
 import { MAX_REGEX_SIZE, MAX_TOTAL_REGEX_SIZE, measureRegex } from "../policy/regex-cost.ts";
+import { escapeRegex } from "../policy/regex-syntax.ts";
+import { looksPasted, unintendedMatch } from "./pasted-entries.ts";
 import type { Constraint } from "./pinning.ts";
 
 function regexRulesOf(constraints: Constraint[]): Constraint[] {
@@ -43,26 +45,46 @@ export async function checkRegexes(constraints: Constraint[]): Promise<void> {
         if (regex) await compileRegex(regex, paceAnalysis);
       } catch (error) {
         if (!(error instanceof RegexError)) throw error;
+        const cure = looksPasted(entry)
+          ? `To match just this text, write ${escapeRegex(entry)}`
+          : "Put \\ before a special character, and write any text as .*";
         throw invalidField(
           `config.${field}[${index}]`,
-          `is not a valid regex: ${error.message}. The syntax is RE2, with no lookaround or backreferences. Put \\ before a special character, and write any text as .*`,
+          `is not a valid regex: ${error.message}. The syntax is RE2, with no lookaround or backreferences. ${cure}`,
         );
       }
     }
   }
 }
 
-export async function regexWarnings(constraints: Constraint[]): Promise<string[]> {
+const MAX_PASTED_WARNINGS = 10;
+
+/** `canBeSubject` rules out a match that no credential could present. */
+export async function regexWarnings(
+  constraints: Constraint[],
+  canBeSubject: (value: string) => boolean,
+): Promise<string[]> {
   const warnings: string[] = [];
   for (const { field, entries } of regexRulesOf(constraints)) {
-    for (const entry of entries) {
-      await paceAnalysis(entry.length / 10);
-      if (!/[\w/:@-]\*/.test(entry.replace(/\\./g, "."))) continue;
+    let hasBareStar = false;
+    let pasted = 0;
+    for (const [index, entry] of entries.entries()) {
+      await paceAnalysis(10 + entry.length * 2);
+      hasBareStar ||= /[\w/:@-]\*/.test(entry.replace(/\\./g, "."));
+      const other = unintendedMatch(entry);
+      if (!other || !canBeSubject(other) || ++pasted > MAX_PASTED_WARNINGS) continue;
+      warnings.push(
+        `${field}[${index}] is read as a regex, so it also admits ${other}. If you mean that, put it between ^ and $. To admit just this text, write ${escapeRegex(entry)}`,
+      );
+    }
+    if (pasted > MAX_PASTED_WARNINGS)
+      warnings.push(
+        `${field} has ${pasted - MAX_PASTED_WARNINGS} more such entries, which also admit other values.`,
+      );
+    if (hasBareStar)
       warnings.push(
         `${field} holds regexes, where * repeats the character before it. For any text, write .*`,
       );
-      break;
-    }
   }
   return warnings;
 }

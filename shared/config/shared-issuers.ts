@@ -1,5 +1,6 @@
 import { oncePer } from "../util/bounded-map.ts";
 import { isMicrosoftIssuer } from "../verify/azure.ts";
+import { projectOfWildcard, wasNeverAccepted } from "./google-agents.ts";
 import { type Constraint, claimOf, exactly, type Pin, type SharedIssuer, startingWith } from "./pinning.ts";
 
 const REGEX_NOTE = "In a regex, write a dot as \\. and any text as .*";
@@ -64,14 +65,13 @@ const CIRCLECI: SharedIssuer = {
   cure: "Use your organisation's issuer, https://oidc.circleci.com/org/<id>, or start the subject with org/<id>/.",
 };
 
-// Projects of Google's own that hold a service agent for every customer. Google keeps adding more.
-const AGENT_PROJECT =
-  /^(gcp-sa-|gae-api-prod|gs-project-accounts|compute-system|containerregistry|cloud-(ml|tpu|filer|redis|memcache)|firebase-|dataproc-accounts|dlp-api|service-(consumer|networking))|-(robot|accounts|producer)(-prod)?$/;
-
-/** One address, or one project's service accounts. Other wildcards can reach Google's shared domains. */
+/**
+ * One address, or one project's service accounts. Other wildcards can reach Google's shared domains.
+ * A new rule must also pass `newRulesProblem`, which knows more of Google's own projects.
+ */
 const ownAddresses: Pin = ({ whole }, entry) => {
-  const project = /@([a-z0-9-]+)\.iam\.gserviceaccount\.com$/.exec(entry)?.[1];
-  return whole || (project !== undefined && !AGENT_PROJECT.test(project));
+  const project = projectOfWildcard(entry);
+  return whole || (project !== undefined && !wasNeverAccepted(project));
 };
 
 const asksForVerifiedEmail = oncePer((all: Constraint[]) =>
@@ -89,6 +89,7 @@ const GOOGLE_PINS: [string, Pin][] = exactClaims(
 export const GOOGLE: SharedIssuer = {
   name: "Google",
   pins: new Map([...GOOGLE_PINS, ["email", ownAddresses]]),
+  addressClaim: "email",
   cure: "List the service account in allowed_emails, or its numeric id in allowed_subjects, or add a rule on google.compute_engine.project_id.",
 };
 
@@ -99,6 +100,7 @@ const GOOGLE_AS_OIDC: SharedIssuer = {
     ...GOOGLE_PINS,
     ["email", (prefix, entry, all) => ownAddresses(prefix, entry, all) && asksForVerifiedEmail(all)],
   ]),
+  addressClaim: "email",
   cure: "Use the type gcp_iam, or name the account's numeric id as the subject, or add rules on both email and email_verified.",
 };
 
@@ -109,6 +111,7 @@ const CONFIDENTIAL_SPACE: SharedIssuer = {
     ["google_service_accounts", ownAddresses],
     ...exactClaims("submods\ngce\nproject_id", "submods\ngce\nproject_number"),
   ]),
+  addressClaim: "google_service_accounts",
   cure: "Add a rule on submods.gce.project_id or google_service_accounts.",
 };
 

@@ -6,7 +6,8 @@ import { withoutTrailingSlash } from "../util/text.ts";
 import { hostedIssuerName } from "../verify/keys/hosted-issuers.ts";
 import type { KeySettings } from "../verify/keys/key-source.ts";
 import { checkKeysImport, pastedKeySet } from "./key-fields.ts";
-import type { Constraint } from "./pinning.ts";
+import type { Population } from "./open-rules.ts";
+import type { Constraint, SharedIssuer } from "./pinning.ts";
 import type { Method } from "./records.ts";
 import { customClaimRules } from "./rule-fields.ts";
 import { described, flag, line, type Schema, wholeNumber } from "./schema.ts";
@@ -18,7 +19,13 @@ export interface TypeSettings<Config = unknown> {
   schema: Schema<Config>;
   /** The rules, as they are written. */
   constraints(config: Config): Constraint[];
-  /** Refuses what the schema cannot see: conflicts between fields, unsafe URLs, rules that admit strangers. */
+  /** The issuer, if it serves strangers too. One of the rules must then name an owner. */
+  sharedIssuer?(config: Config): SharedIssuer | undefined;
+  /** Rules that admit all of one of these get a warning. */
+  populations?(config: Config): Population[];
+  /** False for a value that no credential can present to the regexes. By default, any can be. */
+  canBeSubject?(value: string, config: Config): boolean;
+  /** Refuses what the schema cannot see: conflicts between fields, unsafe URLs, a lack of rules. */
   check(config: Config, deployment: Deployment): Promise<void>;
   warnings(method: Method<Config>): string[] | Promise<string[]>;
   /** Fills in what follows from the deployment, before `check`. */

@@ -125,6 +125,11 @@ export function leadingText([parts = [], ...others]: Alternatives): string {
   return lead;
 }
 
+/** A pattern that matches this text alone. */
+export function escapeRegex(text: string): string {
+  return text.replace(/[\\.+*?()|[\]{}^$]/g, "\\$&");
+}
+
 const PLAIN_TEXT = /^\^?((?:[^\\.+*?()|[\]{}^$]|\\[^A-Za-z0-9\u0080-\uffff])*)\$?$/;
 
 /** The one value that a pattern matches, when it is only text, escapes and anchors. */

@@ -1,6 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { uniqueName } from "../support/client.ts";
-import { aws, azure, gcp, k8sByReview, oidc, spiffe } from "../support/workloads.ts";
+import { ordinaryRegexes } from "../support/costly-rules.ts";
+import { aws, azure, gcp, k8sByReview, methodFor, oidc, spiffe } from "../support/workloads.ts";
 
 const GITHUB = "https://token.actions.githubusercontent.com";
 const GITLAB = "https://gitlab.com";
@@ -29,6 +30,7 @@ const BAD_CONFIGS = [
     oidc,
     { allowed_subjects: Array.from({ length: 1001 }, (_, n) => `j${n}`) },
   ],
+  ["config.allowed_subjects", "too costly a regex", oidc, { allowed_subjects: ["(?:abc){1000}"] }],
   ["config.allowed_subjects", "an entry past 1 KiB", oidc, { allowed_subjects: ["x".repeat(1025)] }],
   ["config.custom_claim_rules", "an unclosed quote", oidc, { custom_claim_rules: { '"open.id.name': "x" } }],
   ["config.custom_claim_rules", "no alternatives", oidc, { custom_claim_rules: { env: [] } }],
@@ -140,6 +142,12 @@ export function adminValidation(world) {
     });
     expectInvalid(reply, "config.jwks");
     expect(reply.text).not.toContain(privateJwk.d);
+  });
+
+  it("1,000 ordinary regexes are saved, and the last admits its workload", async () => {
+    const method = await methodFor(world, oidc, { allowed_subjects: ordinaryRegexes() });
+    const credential = await oidc.credential(world, { subject: "repo:acme/service-999:ref:refs/heads/main" });
+    expect(await world.client.verdict(method, credential)).toBe("200");
   });
 
   it("a refused save takes no name", async () => {

@@ -1,10 +1,12 @@
 import * as v from "valibot";
 import { invalidField } from "../../errors.ts";
 import { callUpstream, type UpstreamCall, upstreamOutage } from "../../net/upstream.ts";
+import { parsePrincipalArn } from "../../verify/aws/arn.ts";
 import { STANDARD_BODY } from "../../verify/aws/signed-request.ts";
 import { readErrorCode } from "../../verify/aws/sts-reply.ts";
 import { isPatternWithRolePath, withoutRolePath } from "../../verify/aws.ts";
-import { type Constraint, regexConstraint, requirePin } from "../pinning.ts";
+import { ANY_NAME, type Population } from "../open-rules.ts";
+import { regexConstraint } from "../pinning.ts";
 import { type Prefix, regexPrefixes } from "../regex-prefixes.ts";
 import { ruleList } from "../rule-fields.ts";
 import { fields } from "../schema.ts";
@@ -21,16 +23,36 @@ const schema = fields({
 
 export type AwsConfig = v.InferOutput<typeof schema>;
 
-function constraints({ allowed_arns }: AwsConfig): Constraint[] {
-  return regexConstraint("allowed_arns", "arn", allowed_arns);
+/** The start of an account's ARNs, unless what follows is the start of one role's name. */
+const WIDE_ACCOUNT = /arn:(aws[a-z-]*):[^:]+::(\d{12}):(?!(assumed-)?role\/\w)/g;
+const MAX_WIDE_ACCOUNTS = 10;
+
+/** A session is admitted by its role's ARN or by its own. */
+function rolesOfWideAccounts({ allowed_arns }: AwsConfig): Population[] {
+  const accounts = new Map<string, string>();
+  for (const [, partition = "", account = ""] of allowed_arns.join(" ").matchAll(WIDE_ACCOUNT)) {
+    if (accounts.set(account, partition).size === MAX_WIDE_ACCOUNTS) break;
+  }
+  return [...accounts].flatMap(([account, partition]) =>
+    [
+      ANY_NAME.map((role) => `arn:${partition}:iam::${account}:role/${role}`),
+      ANY_NAME.map((role) => `arn:${partition}:sts::${account}:assumed-role/${role}/${role}`),
+    ].map((arn) => ({ name: `every role of the account ${account}`, examples: { arn } })),
+  );
 }
 
 export const awsSettings: TypeSettings<AwsConfig> = {
   schema,
-  constraints,
+  constraints: ({ allowed_arns }) => regexConstraint("allowed_arns", "arn", allowed_arns),
+  sharedIssuer: () => AWS,
+  populations: rolesOfWideAccounts,
 
-  async check(config, deployment) {
-    const { sts_endpoint } = config;
+  canBeSubject(value) {
+    const arn = parsePrincipalArn(value);
+    return arn !== undefined && (arn.kind !== "role" || arn.path === "/");
+  },
+
+  async check({ sts_endpoint }, deployment) {
     checkUrl("sts_endpoint", sts_endpoint, deployment);
     if (sts_endpoint && new URL(sts_endpoint).href !== `${new URL(sts_endpoint).origin}/`) {
       throw invalidField(
@@ -38,7 +60,6 @@ export const awsSettings: TypeSettings<AwsConfig> = {
         "must be an origin, with no path or query: https://sts.eu-west-1.amazonaws.com",
       );
     }
-    await requirePin(AWS, constraints(config));
   },
 
   probe: ({ config }, { fetch, allowLoopback }) => ({

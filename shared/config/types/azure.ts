@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { GUID } from "../../verify/azure.ts";
-import { type Constraint, claimConstraints, requirePin, wildcardConstraint } from "../pinning.ts";
+import { ANY_NAME, ANY_UUID, type Population } from "../open-rules.ts";
+import { type Constraint, claimConstraints, wildcardConstraint } from "../pinning.ts";
 import { ruleList } from "../rule-fields.ts";
 import { described, fields, matching, oneOf, type Schema, tidied } from "../schema.ts";
 import { isSharedMicrosoftTenant, MICROSOFT } from "../shared-issuers.ts";
@@ -36,6 +37,18 @@ export type AzureConfig = v.InferOutput<typeof schema>;
 
 const MICROSOFT_RESOURCE = /^https:\/\/[\w.]+\.(azure\.(com|net)|windows\.net|microsoft\.com)\/*$/;
 
+export const TENANT: Population = {
+  name: "every identity of the tenant",
+  examples: {
+    tid: [],
+    ver: [],
+    ...Object.fromEntries(["oid", "sub", "appid", "azp"].map((claim) => [claim, ANY_UUID])),
+    xms_mirid: ANY_UUID.map(
+      (id, n) => `/subscriptions/${id}/resourcegroups/${ANY_NAME[n]}/providers/${ANY_NAME[n]}`,
+    ),
+  },
+};
+
 function constraints(config: AzureConfig): Constraint[] {
   return [
     ...wildcardConstraint("allowed_object_ids", "oid", config.allowed_object_ids),
@@ -46,12 +59,12 @@ function constraints(config: AzureConfig): Constraint[] {
 export const azureSettings: TypeSettings<AzureConfig> = {
   schema,
   constraints,
+  sharedIssuer: ({ tenant_id }) => (!tenant_id || isSharedMicrosoftTenant(tenant_id) ? MICROSOFT : undefined),
+  populations: () => [TENANT],
 
   async check(config, deployment) {
     await checkKeySettings(config, deployment);
     requireSomeRule(constraints(config), "allowed_object_ids");
-    if (!config.tenant_id || isSharedMicrosoftTenant(config.tenant_id))
-      await requirePin(MICROSOFT, constraints(config));
   },
 
   warnings({ config: { tenant_id, expected_audience } }) {

@@ -1,11 +1,5 @@
 import * as v from "valibot";
-import {
-  type Constraint,
-  claimConstraints,
-  regexConstraint,
-  requirePin,
-  wildcardConstraint,
-} from "../pinning.ts";
+import { type Constraint, claimConstraints, regexConstraint, wildcardConstraint } from "../pinning.ts";
 import { ruleList } from "../rule-fields.ts";
 import { fields, matching } from "../schema.ts";
 import { GOOGLE } from "../shared-issuers.ts";
@@ -37,11 +31,11 @@ function constraints(config: GcpConfig): Constraint[] {
 export const gcpSettings: TypeSettings<GcpConfig> = {
   schema,
   constraints,
+  sharedIssuer: () => GOOGLE,
 
   async check(config, deployment) {
     await checkKeySettings(config, deployment);
     requireSomeRule(constraints(config), "allowed_emails, allowed_subjects");
-    await requirePin(GOOGLE, constraints(config));
   },
 
   warnings: ({ config }) =>

@@ -5,6 +5,7 @@ import { apiServerOf, reviewToken } from "../../verify/k8s-token-review.ts";
 import { hostedIssuerName } from "../../verify/keys/hosted-issuers.ts";
 import { importPemBlock } from "../../verify/keys/pem-keys.ts";
 import { pemText } from "../key-fields.ts";
+import type { Population } from "../open-rules.ts";
 import { claimConstraints, wildcardConstraint } from "../pinning.ts";
 import { ruleList } from "../rule-fields.ts";
 import { described, fields, matching, oneOf } from "../schema.ts";
@@ -51,6 +52,17 @@ export type K8sConfig = Omit<v.InferOutput<typeof schema>, "reviewer_token">;
 const IN_CLUSTER_NAME = /^https:\/\/kubernetes\.default(\.svc(\.[\w.-]+)?)?(:\d+)?$/;
 const MANAGED_ISSUER = /^https:\/\/(oidc\.eks\.|container\.googleapis\.com\/|[\w.]+\.oic\.prod-aks\.)/;
 
+const OBJECT_NAMES = ["api", "9z-0"];
+
+export const CLUSTER: Population = {
+  name: "every service account of the cluster",
+  examples: {
+    sub: OBJECT_NAMES.map((name) => `system:serviceaccount:${name}:${name}`),
+    "kubernetes.io\nnamespace": OBJECT_NAMES,
+    "kubernetes.io\nserviceaccount\nname": OBJECT_NAMES,
+  },
+};
+
 export const k8sSettings: TypeSettings<K8sConfig> = {
   schema,
 
@@ -59,6 +71,8 @@ export const k8sSettings: TypeSettings<K8sConfig> = {
     ...wildcardConstraint("allowed_sa_names", '"kubernetes.io".serviceaccount.name', config.allowed_sa_names),
     ...claimConstraints(config.custom_claim_rules),
   ],
+
+  populations: () => [CLUSTER],
 
   // An issuer that we host has keys, and no API server to ask.
   complete: (config, deployment) =>
@@ -122,7 +136,7 @@ export const k8sSettings: TypeSettings<K8sConfig> = {
         'Without reviewer_token each token must review itself, which works only if it is also valid for the API server and its account has system:auth-delegator. Set reviewer_token, or validation: "jwks".',
       );
     }
-    if (config.allowed_namespaces.includes("*")) {
+    if (config.allowed_namespaces.some((entry) => /^\*+$/.test(entry))) {
       warnings.push(
         "allowed_namespaces holds *, so anyone who can create a service account in any namespace can log in.",
       );

@@ -1,13 +1,13 @@
 import * as v from "valibot";
+import { isMicrosoftIssuer } from "../../verify/azure.ts";
+import { ANY_NAME, ANY_UUID, type Population } from "../open-rules.ts";
 import {
-  admitsEveryone,
   type Constraint,
   claimConstraints,
   claimOf,
   holdsThroughout,
   type Pin,
   regexConstraint,
-  requirePin,
   wildcardConstraint,
 } from "../pinning.ts";
 import { ruleEntry, ruleList } from "../rule-fields.ts";
@@ -21,6 +21,8 @@ import {
   type TypeSettings,
   url,
 } from "../type-settings.ts";
+import { TENANT } from "./azure.ts";
+import { CLUSTER } from "./k8s.ts";
 
 const schema = fields({
   expected_issuer: url("The token's iss claim, exactly. Keys are found by discovery beneath it."),
@@ -39,6 +41,28 @@ function constraints(config: OidcConfig): Constraint[] {
   ];
 }
 
+/** An issuer's address seldom tells what it is, so each common form of subject is tried. */
+function populations({ expected_issuer }: OidcConfig): Population[] {
+  if (isMicrosoftIssuer(expected_issuer)) return [TENANT];
+  const paths = ANY_NAME.map((name) => `${name}/${name}`);
+  const [circleCiOrg] = /org\/[\w-]+$/.exec(expected_issuer) ?? [];
+  const forms: Population["examples"][] = [
+    {},
+    { sub: ANY_UUID },
+    CLUSTER.examples,
+    {
+      sub: paths.map((path, n) => `repo:${path}:${n ? "pull_request" : "ref:refs/heads/main"}`),
+      repository: paths,
+    },
+    {
+      sub: paths.map((path, n) => `project_path:${path}:ref_type:${n ? "tag" : "branch"}:ref:${ANY_NAME[n]}`),
+      project_path: paths,
+    },
+    ...(circleCiOrg ? [{ sub: ANY_UUID.map((id) => `${circleCiOrg}/project/${id}/user/${id}`) }] : []),
+  ];
+  return forms.map((examples) => ({ name: "every subject of the issuer", examples }));
+}
+
 const cannotBeUuid: Pin = ({ text }) => /[^0-9a-f-]/.test(text);
 
 async function namesNoVaultEntity(config: OidcConfig): Promise<boolean> {
@@ -53,25 +77,19 @@ async function namesNoVaultEntity(config: OidcConfig): Promise<boolean> {
 export const oidcSettings: TypeSettings<OidcConfig> = {
   schema,
   constraints,
+  sharedIssuer: ({ expected_issuer }) => sharedIssuerAt(expected_issuer),
+  populations,
 
   async check(config, deployment) {
     checkIssuer("expected_issuer", config.expected_issuer, !config.jwks && !config.jwks_uri, deployment);
     await checkKeySettings(config, deployment);
     requireSomeRule(constraints(config), "subject, allowed_subjects");
-    const shared = sharedIssuerAt(config.expected_issuer);
-    if (shared) await requirePin(shared, constraints(config));
   },
 
-  warnings: async ({ config }) => [
-    ...((await namesNoVaultEntity(config))
+  warnings: async ({ config }) =>
+    (await namesNoVaultEntity(config))
       ? [
           "Vault's sub is the entity's id, a UUID, so this subject rule never matches. Use the id, or a rule on a claim of the role's template.",
         ]
-      : []),
-    ...((await admitsEveryone(constraints(config)))
-      ? [
-          "These rules may admit every subject of the issuer. That is safe only if you trust all who can get a token from it.",
-        ]
-      : []),
-  ],
+      : [],
 };

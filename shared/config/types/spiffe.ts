@@ -2,8 +2,9 @@ import * as v from "valibot";
 import { invalidField } from "../../errors.ts";
 import { type PemBlock, PemError, readPublicPem } from "../../util/pem.ts";
 import { keysFromPem } from "../../verify/keys/pem-keys.ts";
-import { TRUST_DOMAIN } from "../../verify/spiffe-id.ts";
+import { parseSpiffeId, TRUST_DOMAIN } from "../../verify/spiffe-id.ts";
 import { checkKeysImport, pastedKeySet, pemText } from "../key-fields.ts";
+import { ANY_NAME } from "../open-rules.ts";
 import { type Constraint, claimConstraints, regexConstraint } from "../pinning.ts";
 import { regexPrefixes } from "../regex-prefixes.ts";
 import { ruleList } from "../rule-fields.ts";
@@ -47,6 +48,14 @@ function constraints(config: SpiffeConfig): Constraint[] {
 export const spiffeSettings: TypeSettings<SpiffeConfig> = {
   schema,
   constraints,
+  canBeSubject: (value, { trust_domain }) => parseSpiffeId(value)?.trustDomain === trust_domain,
+
+  populations: ({ trust_domain }) => [
+    {
+      name: "every workload of the trust domain",
+      examples: { sub: [...ANY_NAME, "ns/a/sa/b"].map((path) => `spiffe://${trust_domain}/${path}`) },
+    },
+  ],
 
   async check(config, deployment) {
     const [first, second] = KEY_FIELDS.filter((field) => config[field] !== undefined);
