@@ -45,7 +45,7 @@ export async function measureRegex(pattern: string, pace: Pace): Promise<Measure
     pattern,
     lead: leadingText(alternatives),
     size,
-    bytes: 4000 + steps * 350 + unicodeClasses * 8000,
+    bytes: 4000 + pattern.length * 30 + steps * 350 + unicodeClasses * 8000,
     compileMicroseconds: 50 + pattern.length * 3 + size * (unicodeClasses > 0 ? 30 : 6),
     microsecondsPerCharacter: 0.2 + steps * 0.04,
   };

@@ -32,7 +32,7 @@ it.each(Object.entries(COSTLY_RULES))("no request stalls on %s", async (_what, {
   const { client } = world;
   const method = await methodFor(world, oidc);
   const path = `/methods/${method.id}`;
-  const config = { ...oidc.config(world), ...shortened(rules) };
+  const config = { ...oidc.config(world), allowed_subjects: null, ...shortened(rules) };
   await expectNoStall("validate", 200, () => client.admin("POST", `${path}/validate`, { config }));
   await expectNoStall("restore", 200, () => restoreWithConfig(client, method, config));
   await expectNoStall("save", 201, () => client.saveMethod(oidc.type, config));
