@@ -76,7 +76,8 @@ function warningsOf(status: KeyStatus): string[] {
     )
     .map(([source, { detail, at }]) => `${source} failed at ${isoTime(at)}. ${detail}`);
   return [
-    ...(jwksProblem ? [`The JWKS answers 503. ${jwksProblem}`] : unloaded.map(describeUnloaded)),
+    ...(jwksProblem ? [`The JWKS answers 503. ${jwksProblem}`] : []),
+    ...unloaded.map(describeUnloaded).filter((text) => !jwksProblem?.includes(text)),
     ...failures,
     ...describeHeldBack(status),
     ...describeLacking(status),

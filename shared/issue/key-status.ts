@@ -81,8 +81,12 @@ export function keyStatus(
   // Of keys that were published together and have not waited yet, only the first has had its turn.
   const mayHaveSigned = (kid: string): boolean =>
     kid === live[0] || publishedAt(history, kid) + LEAD_MS <= now;
-  const isIncomplete = liveUnmatched.some(mayHaveSigned) || (unknown.length > 0 && keys.length === 0);
-  const gap = `A key that may have live tokens cannot be published. ${unknown.map(describeUnloaded).join(" ")}`;
+  const lacking = liveUnmatched.filter(mayHaveSigned);
+  const isIncomplete = lacking.length > 0 || (unknown.length > 0 && keys.length === 0);
+  const gap = [
+    ...unknown.map(describeUnloaded),
+    ...lacking.map((kid) => `The key ${kid} may have live tokens. To do without them, withdraw it.`),
+  ].join(" ");
 
   return {
     facts,
