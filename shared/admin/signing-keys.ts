@@ -46,7 +46,7 @@ export interface KeyReport {
 }
 
 export async function reportKeys({ keyRing }: Services): Promise<KeyReport> {
-  const status = await keyRing.latestStatus();
+  const status = await keyRing.ledger.latestStatus();
   const shown = (time: number | undefined): string | null => (time === undefined ? null : isoTime(time));
   const items = status.schedule.map(
     ({ key: { kid, alg, source }, state, publishedAt, changesAt, withdrawnAt }) => ({
@@ -101,7 +101,7 @@ function describeLacking({ peers, names, facts }: KeyStatus): string[] {
 /** Even the last key: no logins are better than forged ones. It need not be loaded, if the store knows its kid. */
 export async function withdrawKey(context: AdminContext, kid: string): Promise<void> {
   const { services } = context;
-  const { schedule, facts } = await services.keyRing.latestStatus();
+  const { schedule, facts } = await services.keyRing.ledger.latestStatus();
   const stored = Object.keys({ ...facts.history.published, ...facts.notes.identities });
   if (!stored.includes(kid) && !schedule.some(({ key }) => key.kid === kid))
     throw notFound("signing key with this kid");

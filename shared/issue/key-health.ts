@@ -10,7 +10,7 @@ const REST_MS = 30_000;
 /** A key gets this long to sign when there is another to try, which must fit in the login's deadline too. */
 const PATIENCE_MS = 2000;
 /** A failure that no instance has seen again for this long is forgotten. */
-export const FAILURE_LIFETIME_MS = 600_000;
+const FAILURE_LIFETIME_MS = 600_000;
 
 interface SignFailure extends KeyFailure {
   restsUntil: number;
@@ -29,9 +29,12 @@ export class KeyHealth {
     this.#ports = ports;
   }
 
-  /** The best key that is not resting. */
-  rested(signers: SigningKey[]): SigningKey | undefined {
-    return signers.find((key) => !this.isResting(key));
+  /** The best key that is not resting. One login tries a failed key again, and the others do not wait for that. */
+  take(signers: SigningKey[]): SigningKey | undefined {
+    const key = signers.find((each) => !this.isResting(each));
+    const earlier = key && this.#failures.get(key.source);
+    if (earlier) earlier.restsUntil = this.#ports.now() + REST_MS;
+    return key;
   }
 
   /** For when all are resting: trying one is better than certain failure, and they take turns. */
@@ -45,9 +48,6 @@ export class KeyHealth {
   }
 
   async sign(key: SigningKey, signingInput: string, hasAlternative: boolean): Promise<string> {
-    const earlier = this.#failures.get(key.source);
-    // One login tries a failed key again. The others do not wait to learn how that went.
-    if (earlier) earlier.restsUntil = this.#ports.now() + REST_MS;
     try {
       const signature = await (hasAlternative
         ? abandonAfter(PATIENCE_MS, tooSlow, async () => key.sign(signingInput))
@@ -58,6 +58,15 @@ export class KeyHealth {
       if (error instanceof Outage) this.#noteFailure(key, error.message);
       throw error;
     }
+  }
+
+  /** Finds out by signing something that is no token. */
+  anySigns(keys: SigningKey[]): Promise<boolean> {
+    const attempts = keys.filter((key) => !this.isResting(key)).map((key) => this.sign(key, "probe", true));
+    return Promise.any(attempts).then(
+      () => true,
+      () => false,
+    );
   }
 
   /** Adds what fails here to the notes, and takes out what works again: the admin API may run elsewhere. */

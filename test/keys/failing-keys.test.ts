@@ -202,7 +202,7 @@ describe("a stored public key", () => {
     expect((await instanceWith([arns[0], stranger]).jwks()).text).not.toContain(kids[1]);
   });
 
-  it("is not overwritten again and again by instances with different secrets", async () => {
+  it("is overwritten once by each of two instances with different secrets, and then left alone", async () => {
     const { warm, cold, clock, commits } = await rotatedFor(15);
     const other = cold({ secret: "another".repeat(5) });
     commits.length = 0;
@@ -210,7 +210,7 @@ describe("a stored public key", () => {
       for (const instance of [other, warm]) await instance.published();
       clock.advance({ seconds: 6 });
     }
-    expect(commits).toHaveLength(1);
+    expect(commits).toHaveLength(2);
   });
 });
 
@@ -366,6 +366,19 @@ it("keeps a key published while a function that lacks its successor still signs 
   const token = await instanceWith([arns[0]], { publishesKeys: false }).token();
   clock.advance({ seconds: 43_199 });
   await expect(warm.verify(token)).resolves.toBeDefined();
+});
+
+it("tries a store that refuses writes once in 5 s, and starts a new key's wait when it takes one", async () => {
+  const { instanceWith, newKey, store, clock } = await startKeyWorld();
+  const commit = vi.spyOn(store, "commit").mockRejectedValue(new Outage("store_unavailable", "Full."));
+  const instance = instanceWith([newKey()]);
+  for (let second = 0; second < 10; second++) {
+    expect(await instance.published()).toHaveLength(1);
+    clock.advance({ seconds: 1 });
+  }
+  expect(commit).toHaveBeenCalledTimes(2);
+  commit.mockRestore();
+  expect((await instance.keys()).items[0].published_at).not.toBeNull();
 });
 
 describe("a multi-Region key that is listed with its replica", () => {

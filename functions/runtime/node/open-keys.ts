@@ -35,9 +35,9 @@ export async function startKeyRing(services: Services, env: Environment = {}): P
   return stop;
 }
 
-async function joinTable({ keyRing }: Services, env: Environment): Promise<() => Promise<void>> {
+async function joinTable({ keyRing: { ledger } }: Services, env: Environment): Promise<() => Promise<void>> {
   const self = { id: crypto.randomUUID(), holder: `${hostname()} (process ${process.pid})` };
-  await keyRing
+  await ledger
     .holdLease(self, (status) => {
       const refusal = status.conflict ?? foreignKeys(status, optionalSetting(env, "TOKENFERRY_REPLACED_KEY"));
       if (refusal) throw new SettingError(refusal);
@@ -45,10 +45,10 @@ async function joinTable({ keyRing }: Services, env: Environment): Promise<() =>
     .catch(asSettingError("TOKENFERRY_TABLE", "It must be readable and writable."));
 
   // On a timer, because a server with no requests is running all the same. A lease outlasts one failed renewal.
-  const renewal = setInterval(() => keyRing.holdLease(self).catch(() => undefined), LEASE_MS / 3).unref();
+  const renewal = setInterval(() => ledger.holdLease(self).catch(() => undefined), LEASE_MS / 3).unref();
   return () => {
     clearInterval(renewal);
-    return waitBriefly(keyRing.releaseLease());
+    return waitBriefly(ledger.releaseLease());
   };
 }
 
