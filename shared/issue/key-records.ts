@@ -77,7 +77,14 @@ export async function editKeyRecords(store: Store, edit: KeyRecordsEdit): Promis
     const notes = await read(store, KEY_NOTES);
     const history = await read(store, PUBLISHED_KEYS);
     const before = { history: history?.value ?? NO_HISTORY, notes: notes?.value ?? NO_NOTES };
-    const after = await edit(before);
+    let after: KeyRecords;
+    try {
+      after = await edit(before);
+    } catch (error) {
+      // A change that landed between the two reads shows in only one of them, and is no ground for a refusal.
+      if ((await read(store, KEY_NOTES))?.revision !== notes?.revision) continue;
+      throw error;
+    }
     if (!differ(before, after)) return before;
     const writes = [put(KEY_NOTES, after.notes, { expect: notes?.revision ?? null })];
     if (differ(before.history, after.history))

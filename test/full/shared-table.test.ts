@@ -10,7 +10,7 @@ import { startTestService } from "../support/service.ts";
 
 const FIXTURE = "test/fixtures/format-1";
 
-let dynamo;
+let dynamo: Awaited<ReturnType<typeof startDynamoDb>>;
 beforeAll(async () => {
   dynamo = await startDynamoDb();
 });

@@ -4,7 +4,7 @@ import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { addKeyToFile, keysFromFile } from "../../functions/runtime/node/key-file.ts";
 import { startKeyRing } from "../../functions/runtime/node/open-keys.ts";
 import { SettingError } from "../../shared/errors.ts";
-import { KEY_NOTES } from "../../shared/issue/key-records.ts";
+import { KEY_NOTES, PUBLISHED_KEYS } from "../../shared/issue/key-records.ts";
 import { remove } from "../../shared/store/records.ts";
 import { scratchDir } from "../support/cli.ts";
 import { awsError } from "../support/kms.ts";
@@ -80,6 +80,19 @@ describe("a second server", () => {
       Array(3).fill(expect.stringMatching(CURE)),
     );
     await started.value.verify(await started.value.token());
+  });
+
+  it("is told of the first when that starts between its two reads", async () => {
+    const { serve, store } = await setUp();
+    const get = store.get.bind(store);
+    const spy = vi.spyOn(store, "get").mockImplementation(async (key, freshness) => {
+      if (key === PUBLISHED_KEYS && !freshness) {
+        spy.mockRestore();
+        await serve();
+      }
+      return get(key, freshness);
+    });
+    expect(await refusalOf(serve())).toContain("Another tokenferry serve");
   });
 
   it("starts with the same key file, beside others that start at the same moment", async () => {
