@@ -145,13 +145,14 @@ export class KeyLedger {
   /** Makes sure that a key stays published for the life of any token that it signs now. */
   async keep(kid: string, { facts }: KeyStatus): Promise<void> {
     const needed = facts.now + KEEP_MS;
-    const isKept = ({ notes }: KeyRecords): boolean => (notes.keptUntil[kid] ?? 0) >= needed;
-    if (isKept(facts)) return;
+    const keptUntil = ({ notes }: KeyRecords): number => notes.keptUntil[kid] ?? 0;
+    if (keptUntil(facts) >= needed) return;
+    // With half a step to spare, for the logins that join this edit while it runs.
     const edit: KeyRecordsEdit = (records) =>
-      isKept(records) || records.history.retired.includes(kid)
+      keptUntil(records) >= needed + KEEP_STEP_MS / 2 || records.history.retired.includes(kid)
         ? records
         : withKept(records, [kid], needed + KEEP_STEP_MS);
-    if (!isKept(await this.#ports.coalesce(`keep key ${kid}`, () => this.#edit(edit))))
+    if (keptUntil(await this.#ports.coalesce(`keep key ${kid}`, () => this.#edit(edit))) < needed)
       throw new Outage("signer_unavailable", `The key ${kid} has just retired, and cannot sign.`);
   }
 

@@ -104,6 +104,7 @@ export function keyStatus(
 
 /** Whether another instance may take a key for replaced, and retire it while a token signed now still lives. */
 export function hasSuccessor({ schedule, facts }: KeyStatus, kid: string): boolean {
+  if (schedule.some(({ key, state }) => key.kid === kid && state === "retired")) return true;
   const kids = schedule.map(({ key }) => key.kid);
   const noNewer = kids.slice(0, kids.indexOf(kid) + 1);
   return liveKids(facts).some(

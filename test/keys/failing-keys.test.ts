@@ -323,6 +323,18 @@ describe("an active key that does not sign", () => {
     },
   );
 
+  it("keeps a stand-in published that was due to retire behind a key since withdrawn", async () => {
+    const { kms, arns, kids, instanceWith, newKey, clock } = await rotatedFor(0);
+    const listed = [...arns, newKey()];
+    clock.advance({ hours: 13 });
+    const signer = instanceWith(listed, { publishesKeys: false });
+    await signer.withdraw(kids[1]);
+    kms.failKey(listed[2], only("Sign", denied));
+    const token = await signer.token();
+    kms.failKey(listed[2]);
+    expect((await instanceWith(listed).verify(token)).protectedHeader.kid).toBe(kids[0]);
+  });
+
   it("does not give way to a key that verifiers may not know yet", async () => {
     const { kms, arns, kids, warm, clock } = await rotatedFor(5);
     kms.failKey(arns[0], denied);

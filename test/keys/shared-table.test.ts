@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { addKeyToFile, keysFromFile } from "../../functions/runtime/node/key-file.ts";
 import { startKeyRing } from "../../functions/runtime/node/open-keys.ts";
-import { SettingError } from "../../shared/errors.ts";
+import { Outage, SettingError } from "../../shared/errors.ts";
 import { KEY_NOTES, PUBLISHED_KEYS } from "../../shared/issue/key-records.ts";
 import { remove } from "../../shared/store/records.ts";
 import { scratchDir } from "../support/cli.ts";
@@ -38,7 +38,7 @@ async function setUp() {
     for (let passed = 0; passed < seconds; passed += 20) {
       clock.advance({ seconds: 20 });
       vi.advanceTimersByTime(20_000);
-      await Promise.all(renewals.map((results) => results.at(-1)?.value));
+      await Promise.allSettled(renewals.map((results) => results.at(-1)?.value));
     }
   }
   return { ...world, serve, idle };
@@ -120,6 +120,15 @@ describe("a second server", () => {
     kms.failKey(arns[0], () => awsError("AccessDeniedException"));
     await expect((await serve({ arns })).verify(token)).resolves.toBeDefined();
   });
+});
+
+it("does not start on a table that takes no lease, and logs a renewal that fails", async () => {
+  const { serve, idle, store, logged } = await setUp();
+  const first = await serve();
+  vi.spyOn(store, "commit").mockRejectedValue(new Outage("store_unavailable", "Denied."));
+  expect(await refusalOf(serve({ like: first }))).toContain("TOKENFERRY_TABLE cannot be used. Denied.");
+  await idle(20);
+  expect(logged("lease_not_renewed")).toMatchObject([{ detail: "Denied." }]);
 });
 
 describe("key files that drift apart", () => {

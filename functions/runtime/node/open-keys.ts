@@ -1,11 +1,12 @@
 import { hostname } from "node:os";
-import { SettingError } from "../../../shared/errors.ts";
+import { describeFault, Outage, SettingError } from "../../../shared/errors.ts";
 import { LEASE_MS } from "../../../shared/issue/key-peers.ts";
 import { liveKids } from "../../../shared/issue/key-schedule.ts";
 import { describeUnloaded, type KeyStatus } from "../../../shared/issue/key-status.ts";
 import { type DeployedKeys, isLoaded } from "../../../shared/issue/signing-key.ts";
 import type { Services } from "../../../shared/services.ts";
 import { waitBriefly } from "../../../shared/util/async.ts";
+import { isoTime } from "../../../shared/util/time.ts";
 import { kmsSettings } from "../aws-settings.ts";
 import { type Environment, optionalSetting } from "../settings.ts";
 import { asSettingError, awsCredentials, type Ports } from "./backends.ts";
@@ -35,7 +36,10 @@ export async function startKeyRing(services: Services, env: Environment = {}): P
   return stop;
 }
 
-async function joinTable({ keyRing: { ledger } }: Services, env: Environment): Promise<() => Promise<void>> {
+async function joinTable(
+  { keyRing: { ledger }, log, now }: Services,
+  env: Environment,
+): Promise<() => Promise<void>> {
   const self = { id: crypto.randomUUID(), holder: `${hostname()} (process ${process.pid})` };
   await ledger
     .holdLease(self, (status) => {
@@ -44,8 +48,12 @@ async function joinTable({ keyRing: { ledger } }: Services, env: Environment): P
     })
     .catch(asSettingError("TOKENFERRY_TABLE", "It must be readable and writable."));
 
+  const logFailure = (error: unknown): void => {
+    const detail = error instanceof Outage ? error.message : describeFault(error);
+    log({ event: "lease_not_renewed", time: isoTime(now()), detail });
+  };
   // On a timer, because a server with no requests is running all the same. A lease outlasts one failed renewal.
-  const renewal = setInterval(() => ledger.holdLease(self).catch(() => undefined), LEASE_MS / 3).unref();
+  const renewal = setInterval(() => ledger.holdLease(self).catch(logFailure), LEASE_MS / 3).unref();
   return () => {
     clearInterval(renewal);
     return waitBriefly(ledger.releaseLease());
