@@ -94,6 +94,14 @@ it("keeps a bounded share of one list's regexes, and of all lists'", async () =>
   ]);
 });
 
+it("keeps stored regexes that are slow to compile and small once compiled", async () => {
+  const list = new RegexList(times(30, (n) => `(?i)[${"B-\\x{1e942}".repeat(5)}]${n}`));
+  await list.matchesAny(["x"], createPace());
+  const compiled = spyOn(RE2Set.prototype, "compile");
+  expect(await list.matchesAny(["x29"], createPace())).toBe(true);
+  expect(compiled).not.toHaveBeenCalled();
+});
+
 it("lets other work run between costly matches, also when a login has several methods to try", async () => {
   const world = await startWorld({ oidc: startOidcIssuer });
   const { id, client_id } = await world.client.createConnection();

@@ -28,7 +28,6 @@ export interface MeasuredRegex {
   lead: string;
   /** What the limits count. */
   size: number;
-  bytes: number;
   compileMicroseconds: number;
   microsecondsPerCharacter: number;
 }
@@ -40,15 +39,22 @@ export async function measureRegex(pattern: string, pace: Pace): Promise<Measure
   const alternatives = parseRegex(pattern);
   const size = sizeOf(alternatives);
   const steps = Math.min(size, MAX_PROGRAM_STEPS);
-  const unicodeClasses = pattern.match(/\\[pP]/g)?.length ?? 0;
   return {
     pattern,
     lead: leadingText(alternatives),
     size,
-    bytes: 4000 + pattern.length * 30 + steps * 350 + unicodeClasses * 8000,
-    compileMicroseconds: 50 + pattern.length * 3 + size * (unicodeClasses > 0 ? 30 : 6),
+    compileMicroseconds: 50 + pattern.length * 3 + size * (countUnicodeClasses(pattern) > 0 ? 30 : 6),
     microsecondsPerCharacter: 0.2 + steps * 0.04,
   };
+}
+
+/** At most what a compiled regex holds in memory, given the engine's count of its steps. */
+export function compiledBytes(pattern: string, steps: number): number {
+  return 4000 + pattern.length * 30 + steps * 350 + countUnicodeClasses(pattern) * 8000;
+}
+
+function countUnicodeClasses(pattern: string): number {
+  return pattern.match(/\\[pP]/g)?.length ?? 0;
 }
 
 function sizeOf(alternatives: Alternatives): number {

@@ -1,6 +1,6 @@
 import { SizedCache } from "../util/sized-cache.ts";
 import type { Pace } from "./pace.ts";
-import { MAX_PROGRAM_STEPS, type MeasuredRegex, measureRegex } from "./regex-cost.ts";
+import { compiledBytes, MAX_PROGRAM_STEPS, type MeasuredRegex, measureRegex } from "./regex-cost.ts";
 import { literalOf } from "./regex-syntax.ts";
 
 export type Matcher = (value: string) => boolean;
@@ -8,7 +8,10 @@ export type Matcher = (value: string) => boolean;
 export class RegexError extends Error {}
 
 /** Compiles RE2 syntax to match whole values. The pattern is never wrapped, so it cannot break out. */
-export async function compileRegex(regex: MeasuredRegex, pace: Pace): Promise<Matcher> {
+export async function compileRegex(
+  regex: MeasuredRegex,
+  pace: Pace,
+): Promise<{ matches: Matcher; bytes: number }> {
   // The engine is as large as all the rest, and most rules never need it.
   const { RE2Set } = await import("re2js");
   await pace(regex.compileMicroseconds);
@@ -27,7 +30,10 @@ export async function compileRegex(regex: MeasuredRegex, pace: Pace): Promise<Ma
     throw new RegexError("it repeats too much");
   // The syntax tree is larger than the program, and is not read again.
   compiled.regexps = [];
-  return (value) => compiled.match(value).length > 0;
+  return {
+    matches: (value) => compiled.match(value).length > 0,
+    bytes: compiledBytes(regex.pattern, compiled.prog.numInst()),
+  };
 }
 
 interface EngineNode {
@@ -89,12 +95,12 @@ export class RegexList {
   }
 
   async #compile(regex: MeasuredRegex, pace: Pace): Promise<Matcher> {
-    const matches = await compileRegex(regex, pace);
-    if (!this.#kept.has(regex) && regex.bytes <= this.#room) {
+    const { matches, bytes } = await compileRegex(regex, pace);
+    if (!this.#kept.has(regex) && bytes <= this.#room) {
       this.#kept.add(regex);
-      this.#room -= regex.bytes;
+      this.#room -= bytes;
     }
-    if (this.#kept.has(regex)) keptMatchers.set(regex.pattern, matches, regex.bytes);
+    if (this.#kept.has(regex)) keptMatchers.set(regex.pattern, matches, bytes);
     return matches;
   }
 }

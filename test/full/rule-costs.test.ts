@@ -86,15 +86,15 @@ it.each([
   const regex = await measureRegex(pattern, pace);
   const value = times(2048, (n) => ((n * n * 7919) % 2039 < 1000 ? "a" : "b")).join("");
   const compileAndMatch = async () => {
-    const matches = await compileRegex(regex, pace);
-    matches(value);
-    return matches;
+    const compiled = await compileRegex(regex, pace);
+    compiled.matches(value);
+    return compiled;
   };
   // The first loads the engine and its tables.
-  await compileAndMatch();
-  const count = Math.ceil(8e6 / regex.bytes);
+  const { bytes } = await compileAndMatch();
+  const count = Math.ceil(8e6 / bytes);
   const before = bytesInUse();
   const kept = [];
   while (kept.length < count) kept.push(await compileAndMatch());
-  expect((bytesInUse() - before) / kept.length).toBeLessThan(regex.bytes);
+  expect((bytesInUse() - before) / kept.length).toBeLessThan(bytes);
 });
