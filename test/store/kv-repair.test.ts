@@ -137,7 +137,7 @@ it("stops a one-type Worker that is left on an earlier namespace within 10 minut
   const earlier = world.kv;
   world.bind(createKv(world.now));
   await world.write(AFTER);
-  expect(await seenBy(world.newInstance(earlier))).toEqual(AFTER);
+  expect(await seenBy(world.newInstance({ kv: earlier }))).toEqual(AFTER);
   expect(await seenBy(world.warm)).toEqual(BEFORE);
   await world.pass(600);
   expect(await seenBy(world.warm)).toEqual(AFTER);

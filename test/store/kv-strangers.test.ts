@@ -1,5 +1,6 @@
 import { beforeEach, expect, it, onTestFinished, vi } from "vitest";
 import { adminTokenKey } from "../../shared/admin/access-records.ts";
+import { sha256 } from "../../shared/util/digest.ts";
 import { failing } from "../support/kv.ts";
 import { createKvWorld, replica } from "./kv-world.ts";
 
@@ -99,6 +100,12 @@ it("in a flood, finds what is new within half a second, and lets a known admin p
   await set(adminTokenKey("new"), null);
   expect(await flooded.get(adminTokenKey("new"))).toBeUndefined();
   await end();
+});
+
+it("never makes the bootstrap token wait, although its hash is absent like a stranger's", async () => {
+  const store = createKvWorld().newInstance({ bootstrapToken: "bootstrap" });
+  for (let n = 0; n < 20; n++) await junkToken(store, n);
+  expect(await store.get(adminTokenKey(await sha256("bootstrap")))).toBeUndefined();
 });
 
 it("treats a revoked token as junk from then on", async () => {

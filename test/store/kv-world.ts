@@ -107,8 +107,16 @@ export function createKvWorld(otherClock = undefined) {
     storages,
     objectCalls: [],
     fault: undefined,
-    newInstance: (kv = world.kv) =>
-      new KvStore({ kv, configId: world.configId, objectNamed, now, log, coalesce: sharePendingTasks() }),
+    newInstance: (ports = {}) =>
+      new KvStore({
+        kv: world.kv,
+        configId: world.configId,
+        objectNamed,
+        now,
+        log,
+        coalesce: sharePendingTasks(),
+        ...ports,
+      }),
     restartObjects: () => objects.clear(),
     eventsLogged: (name: string) => logs.filter(({ event }) => event === name),
     /** Moves the clock a second at a time, and rings the alarms on the way. */
