@@ -14,7 +14,7 @@ inputs:
   audience:
     description: The audience to ask GitHub for. Default TOKENFERRY_AUDIENCE, or what a method with default settings expects.
   scope:
-    description: Ask for these scopes only, separated by white space.
+    description: Ask for these scopes only, separated by commas or white space.
   tags:
     description: Ask for these tags only, separated by commas or white space.
 

@@ -29,7 +29,7 @@ export const LOGIN_HELP = `  --url URL          The service (default TOKENFERRY_
   --method-id N      A method's number, in place of --client-id (default TOKENFERRY_METHOD_ID)
   --audience A       The audience to ask the platform for (default TOKENFERRY_AUDIENCE,
                      or the one that a method with default settings expects)
-  --scope S          Ask for these scopes only, separated by spaces
+  --scope S          Ask for these scopes only, separated by commas or spaces
   --tags T           Ask for these tags only, separated by commas
   --source NAME      Where the credential is (default TOKENFERRY_SOURCE, or detected): file, env,
                      github, gitlab, circleci, terraform, spiffe, azure-app-service, azure-imds,

@@ -117,12 +117,13 @@ export function narrow(
       "A token is always for its connection's audience. Ask for that, or for none.",
     );
   }
-  if (asked.scopes)
+  const askedScopes = asked.scopes && splitAtCommas(asked.scopes, scopes);
+  if (askedScopes)
     trail.note(
       "scope",
-      asked.scopes.every((scope) => scopes.includes(scope)),
+      askedScopes.every((scope) => scopes.includes(scope)),
       scopes,
-      asked.scopes,
+      askedScopes,
       hint,
     );
   if (asked.tags)
@@ -134,5 +135,14 @@ export function narrow(
       hint,
     );
   trail.refuseIfAnyFailed();
-  return { ...admission, scopes: asked.scopes ?? scopes, tags: asked.tags ?? method.tags };
+  return { ...admission, scopes: askedScopes ?? scopes, tags: asked.tags ?? method.tags };
+}
+
+/** People type `--scope read,write`. A granted scope that has a comma in it is meant whole. */
+function splitAtCommas(asked: string[], granted: string[]): string[] {
+  return [
+    ...new Set(
+      asked.flatMap((scope) => (granted.includes(scope) ? scope : (scope.match(/[^,]+/g) ?? scope))),
+    ),
+  ];
 }

@@ -1,8 +1,10 @@
 import { expect, it } from "vitest";
+import { startOidcIssuer } from "../../cli/demo/stand-ins/oidc.ts";
 import { startWorld } from "../field-cases/world.ts";
 import { adminCli } from "../support/admin-cli.ts";
 import { signedIn } from "../support/console.ts";
 import { namedAdmin } from "../support/oauth.ts";
+import { methodFor, oidc } from "../support/workloads.ts";
 
 const JOB = { expected_issuer: "https://ci.example", subject: "job:ledger" };
 const POD = {
@@ -90,4 +92,23 @@ it("splits typed scopes at commas, and keeps one in a JSON list with a warning",
     version: 2,
     scopes,
   });
+});
+
+it("splits the scopes that a login asks for at commas, but for one that is granted whole", async () => {
+  const world = await startWorld({ oidc: startOidcIssuer });
+  const { id } = await world.client.createConnection({
+    scopes: ["read", "write", "purge", "ou=ops,dc=example"],
+  });
+  const method = await methodFor(world, oidc, {}, { app_connection_id: id });
+  const granted = async (scope) => {
+    const { status, body } = await world.client.login({
+      method_id: method.id,
+      scope,
+      ...(await oidc.credential(world)),
+    });
+    return body.scope ?? status;
+  };
+  expect(
+    await Promise.all(["read,write", "read, write", "ou=ops,dc=example", "read,admin", ","].map(granted)),
+  ).toEqual(["read write", "read write", "ou=ops,dc=example", 401, 401]);
 });
