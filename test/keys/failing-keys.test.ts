@@ -5,6 +5,7 @@ import { editKeyRecords, KEY_NOTES, PUBLISHED_KEYS } from "../../shared/issue/ke
 import { put, readValue, remove } from "../../shared/store/records.ts";
 import { Sealer } from "../../shared/store/sealer.ts";
 import { sha256 } from "../../shared/util/digest.ts";
+import { adminCli } from "../support/admin-cli.ts";
 import { AWS_ENV, awsError } from "../support/kms.ts";
 import { forThisTest } from "../support/lifetime.ts";
 import { startTestService } from "../support/service.ts";
@@ -69,7 +70,7 @@ describe("a new key that does not load", () => {
     expect([await instance.states(), await instance.warnings()]).toEqual([["active", "pending"], []]);
   });
 
-  it("lets serve start, unless no key loads", async () => {
+  it("lets serve start, with a warning in tokenferry keys, unless no key loads", async () => {
     const { kms, newKey } = await startKeyWorld();
     const [good, refused, wrong] = [newKey(), newKey(), kms.createKey("ECC_NIST_P384")];
     kms.failKey(refused, denied);
@@ -77,8 +78,9 @@ describe("a new key that does not load", () => {
       startTestService({
         env: { ...AWS_ENV, TOKENFERRY_KMS_ENDPOINT: kms.url, TOKENFERRY_KMS_KEY_IDS: arns.join() },
       });
-    const { client } = await forThisTest(start([good, refused, wrong]));
-    expect((await client.admin("GET", "/keys")).body).toMatchObject({
+    const service = await forThisTest(start([good, refused, wrong]));
+    expect((await adminCli(service)("keys")).stderr).toEqual(naming("warning", refused, "AccessDenied"));
+    expect((await service.client.admin("GET", "/keys")).body).toMatchObject({
       items: [{ source: good, state: "active" }],
       warnings: [naming(refused, "AccessDenied"), naming(wrong, "not a SIGN_VERIFY key")],
     });

@@ -28,7 +28,7 @@ export async function openKeys(env: Environment, files: DataFiles, ports: Ports)
 }
 
 /** On a table, this refuses keys that other instances do not share. It returns what to call before the store closes. */
-export async function startKeyRing(services: Services, env: Environment = {}): Promise<() => Promise<void>> {
+export async function startKeyRing(services: Services, env: Environment): Promise<() => Promise<void>> {
   // The embedded store's lock already keeps a second process out.
   const stop = optionalSetting(env, "TOKENFERRY_TABLE") ? await joinTable(services, env) : async () => {};
   // A new key's wait starts now, and not with the first request. If this fails, that request tries again.
