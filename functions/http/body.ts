@@ -1,5 +1,5 @@
 import { invalidField, RequestError } from "../../shared/errors.ts";
-import { isObject, JsonError, type JsonObject, parseJson } from "../../shared/util/json.ts";
+import { isObject, JsonError, type JsonObject, parseBoundedJson } from "../../shared/util/json.ts";
 import { Overloaded } from "../../shared/util/place.ts";
 import { readAtMost } from "../../shared/util/stream.ts";
 import { decodeText } from "../../shared/util/text.ts";
@@ -36,7 +36,7 @@ export async function readJsonObject(c: AppContext, maxBytes: number): Promise<J
 export function parseJsonObject(text: string): JsonObject {
   if (text.trim() === "") throw invalidField("body", "is empty. Send a JSON object.");
   try {
-    const { exact } = parseJson(text);
+    const { exact } = parseBoundedJson(text);
     if (isObject(exact)) return exact;
   } catch (error) {
     throw error instanceof JsonError ? invalidField("body", error.message) : error;
@@ -44,10 +44,19 @@ export function parseJsonObject(text: string): JsonObject {
   throw invalidField("body", "must be a JSON object.");
 }
 
+/** The console's form for a method with 1,000 claim rules has two for each, and about 30 more. */
+const MAX_FORM_FIELDS = 2500;
+
+export function parseForm(text: string): URLSearchParams {
+  if (text.split("&", MAX_FORM_FIELDS + 1).length > MAX_FORM_FIELDS)
+    throw new RequestError(413, "payload_too_large", `body: must have at most ${MAX_FORM_FIELDS} fields.`);
+  return new URLSearchParams(text);
+}
+
 /** An OAuth form. A JSON object is read too, since that is what people try first. */
 export async function readForm(c: AppContext, maxBytes: number): Promise<URLSearchParams> {
   const text = (await readText(c, maxBytes)).trim();
-  if (!text.startsWith("{")) return new URLSearchParams(text);
+  if (!text.startsWith("{")) return parseForm(text);
   const form = new URLSearchParams();
   for (const [name, values] of Object.entries(parseJsonObject(text))) {
     for (const value of [values ?? []].flat())

@@ -40,7 +40,7 @@ async function answerReview(c: AppContext, dialect: Dialect, webhook: Webhook): 
     });
 
   try {
-    review = readReview(await readText(c, MAX_REVIEW_BYTES));
+    review = await readReview(await readText(c, MAX_REVIEW_BYTES));
     const admission = await admit(review, dialect, webhook);
     record(admission);
     return jsonReply(c, admission.reply);

@@ -57,10 +57,19 @@ export async function* scan<Value>(
   }
 }
 
-export async function readAll<Value>(store: Store, prefix: Key<Value>): Promise<Value[]> {
-  const values: Value[] = [];
-  for await (const { value } of scan(store, prefix)) values.push(value);
-  return values;
+export function readAll<Value>(store: Store, prefix: Key<Value>): Promise<Value[]> {
+  return readParts(store, prefix, (value) => value);
+}
+
+/** For records that can be large: only what `partOf` takes from each stays in memory. */
+export async function readParts<Value, Part>(
+  store: Store,
+  prefix: Key<Value>,
+  partOf: (value: Value) => Part,
+): Promise<Part[]> {
+  const parts: Part[] = [];
+  for await (const { value } of scan(store, prefix)) parts.push(partOf(value));
+  return parts;
 }
 
 export function put<Value>(

@@ -1,14 +1,25 @@
+import { sleep } from "./async.ts";
 import { excerpt } from "./text.ts";
 
 export type JsonObject = Record<string, unknown>;
 
 const MAX_JSON_DEPTH = 32;
+/** A value costs about a hundred times what a byte of text does, at every later step. 64 KiB cannot hold this many. */
+const MAX_JSON_VALUES = 35_000;
 
 /** The message never quotes a value: it may be a credential. */
 export class JsonError extends Error {}
 
 export function isObject(value: unknown): value is JsonObject {
   return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+export interface JsonLimits {
+  depth: number;
+  /** Fields and list entries, at every level. */
+  values: number;
+  /** Different names of fields. A new one costs several times what a known one does. */
+  names?: number;
 }
 
 export interface ParsedJson {
@@ -18,8 +29,16 @@ export interface ParsedJson {
 }
 
 /** JSON.parse that also refuses deep nesting, and repeated names, which parsers resolve differently. */
-export function parseJson(text: string, maxDepth: number = MAX_JSON_DEPTH): ParsedJson {
-  const inexact = scan(text, maxDepth);
+export function parseJson(
+  text: string,
+  depth: number = MAX_JSON_DEPTH,
+  values: number = Number.POSITIVE_INFINITY,
+): ParsedJson {
+  const inexact: [start: number, end: number][] = [];
+  scan(text, { depth, values }, (start, end) => {
+    const written = text.slice(start, end);
+    if (String(Number(written)) !== written) inexact.push([start, end]);
+  });
   const value = parseOrExplain(text);
   if (inexact.length === 0) return { value, exact: value };
 
@@ -32,10 +51,25 @@ export function parseJson(text: string, maxDepth: number = MAX_JSON_DEPTH): Pars
   return { value, exact: JSON.parse(quoted + text.slice(copied)) };
 }
 
+/** For text that a request or an upstream has sent. */
+export function parseBoundedJson(text: string): ParsedJson {
+  return parseJson(text, MAX_JSON_DEPTH, MAX_JSON_VALUES);
+}
+
+/** For megabytes: other requests get a turn after each step. Numbers are as JavaScript reads them. */
+export async function parseJsonInSteps(text: string, limits: JsonLimits): Promise<unknown> {
+  const pause = (): Promise<void> | undefined => (text.length > 256 * 1024 ? sleep(0) : undefined);
+  scan(text, limits);
+  await pause();
+  const value = parseOrExplain(text);
+  await pause();
+  return value;
+}
+
 /** For text whose faults need no explanation. */
 export function tryParseJson(text: string | undefined): ParsedJson | undefined {
   try {
-    return text === undefined ? undefined : parseJson(text);
+    return text === undefined ? undefined : parseBoundedJson(text);
   } catch {
     return undefined;
   }
@@ -57,46 +91,61 @@ function parseOrExplain(text: string): unknown {
   } catch (error) {
     const position = / at position (\d+)(?: \(line \d+ column \d+\))?$/.exec((error as Error).message)?.[1];
     if (position === undefined) throw new JsonError("is not valid JSON.");
-    const lines = text.slice(0, Number(position)).split("\n");
+    const before = text.slice(0, Number(position));
+    let line = 1;
+    for (let at = 0; at < before.length; at++) if (before[at] === "\n") line++;
     throw new JsonError(
-      `is not valid JSON (line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}).`,
+      `is not valid JSON (line ${line}, column ${before.length - before.lastIndexOf("\n")}).`,
     );
   }
 }
 
 const NUMBER_TAIL = /[\d.eE+-]*/y;
 
-/** Checks depth and names, and returns where the inexact numbers are. Syntax is left to JSON.parse. */
-function scan(text: string, maxDepth: number): [start: number, end: number][] {
-  const inexact: [number, number][] = [];
+/** Checks the limits and the names, and tells where the numbers are. Syntax is left to JSON.parse. */
+function scan(text: string, limits: JsonLimits, onNumber?: (start: number, end: number) => void): void {
   const open: (Set<string> | undefined)[] = [];
+  const allNames = limits.names === undefined ? undefined : new Set<string>();
+  let values = 0;
+  let isJustOpened = false;
   let stringStart = 0;
   let stringEnd = 0;
 
   for (let at = 0; at < text.length; at++) {
     const char = text.charAt(at);
+    if (char <= " ") continue;
+    const startsValue = char === "," || (isJustOpened && char !== "}" && char !== "]");
+    if (startsValue && ++values > limits.values) throw tooMany(limits.values, "fields and list entries");
+    isJustOpened = char === "{" || char === "[";
+
     if (char === '"') {
       stringStart = at;
       at = stringEnd = closingQuote(text, at);
     } else if (char === ":") {
       const names = open[open.length - 1];
       // Reset, so that a run of colons cannot make one long string be read again and again.
-      if (names && stringEnd > stringStart) addName(names, text.slice(stringStart, stringEnd + 1));
+      if (names && stringEnd > stringStart) {
+        const name = addName(names, text.slice(stringStart, stringEnd + 1));
+        if (limits.names && (allNames?.add(name).size ?? 0) > limits.names)
+          throw tooMany(limits.names, "different field names");
+      }
       stringStart = stringEnd;
-    } else if (char === "{" || char === "[") {
+    } else if (isJustOpened) {
       open.push(char === "{" ? new Set() : undefined);
-      if (open.length > maxDepth) throw new JsonError(`is nested more than ${maxDepth} levels deep.`);
+      if (open.length > limits.depth) throw new JsonError(`is nested more than ${limits.depth} levels deep.`);
     } else if (char === "}" || char === "]") {
       open.pop();
     } else if (char === "-" || (char >= "0" && char <= "9")) {
       NUMBER_TAIL.lastIndex = at;
       NUMBER_TAIL.test(text);
-      const written = text.slice(at, NUMBER_TAIL.lastIndex);
-      if (String(Number(written)) !== written) inexact.push([at, NUMBER_TAIL.lastIndex]);
+      onNumber?.(at, NUMBER_TAIL.lastIndex);
       at = NUMBER_TAIL.lastIndex - 1;
     }
   }
-  return inexact;
+}
+
+function tooMany(limit: number, what: string): JsonError {
+  return new JsonError(`has more than ${limit} ${what}.`);
 }
 
 function closingQuote(text: string, opening: number): number {
@@ -108,10 +157,11 @@ function closingQuote(text: string, opening: number): number {
   return text.length;
 }
 
-function addName(names: Set<string>, quoted: string): void {
+function addName(names: Set<string>, quoted: string): string {
   const name = quoted.includes("\\") ? unescapeName(quoted) : quoted.slice(1, -1);
   if (names.has(name)) throw new JsonError(`has the field "${excerpt(name, 64)}" twice. Keep one.`);
   names.add(name);
+  return name;
 }
 
 function unescapeName(quoted: string): string {
@@ -132,6 +182,21 @@ export function mergePatch(target: unknown, patch: unknown): unknown {
     else merged.set(name, mergePatch(merged.get(name), value));
   }
   return Object.fromEntries(merged);
+}
+
+/** Whether `canonicalJson` would give both the same text. It makes none, and stops at the first difference. */
+export function isSameJson(one: unknown, other: unknown): boolean {
+  if (one === other) return true;
+  if (Array.isArray(one) && Array.isArray(other))
+    return one.length === other.length && one.every((entry, index) => isSameJson(entry, other[index]));
+  if (!isObject(one) || !isObject(other)) return false;
+  const namesOf = (object: JsonObject): string[] =>
+    Object.keys(object).filter((name) => object[name] !== undefined);
+  const names = namesOf(one);
+  return (
+    names.every((name) => Object.hasOwn(other, name) && isSameJson(one[name], other[name])) &&
+    names.length === namesOf(other).length
+  );
 }
 
 /** The same text for the same data, whatever the order of its fields. */

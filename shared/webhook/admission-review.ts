@@ -1,14 +1,14 @@
 import * as v from "valibot";
 import { invalidField } from "../errors.ts";
-import { JsonError, type JsonObject, parseJson } from "../util/json.ts";
+import { JsonError, type JsonLimits, type JsonObject, parseJsonInSteps } from "../util/json.ts";
 import { excerpt, toBase64, utf8 } from "../util/text.ts";
 import type { Mutation } from "./mutate.ts";
 import { type Pod, podSchema } from "./pod.ts";
 
 /** The API server takes objects of up to 3 MiB. */
 export const MAX_REVIEW_BYTES = 4 * 1024 * 1024;
-/** Managed fields repeat the pod's own nesting, several levels down. */
-const MAX_REVIEW_DEPTH = 100;
+/** Managed fields repeat the pod's own nesting, several levels down, and have a name for each of its variables. */
+const REVIEW_LIMITS: JsonLimits = { depth: 100, values: 400_000, names: 50_000 };
 
 export const REVIEW_TYPE = { apiVersion: "admission.k8s.io/v1", kind: "AdmissionReview" } as const;
 
@@ -33,8 +33,8 @@ export interface Review {
   pod: Pod | undefined;
 }
 
-export function readReview(text: string): Review {
-  const { request } = readAs(reviewSchema, parseReview(text), []);
+export async function readReview(text: string): Promise<Review> {
+  const { request } = readAs(reviewSchema, await parseReview(text), []);
   const { uid, kind, subResource, operation, namespace, object } = request;
   const isPod = !kind || (kind.kind === "Pod" && !kind.group);
   const isCreation = operation === "CREATE" && !subResource;
@@ -42,10 +42,10 @@ export function readReview(text: string): Review {
   return { uid, namespace: namespace ?? "", pod };
 }
 
-function parseReview(text: string): unknown {
+async function parseReview(text: string): Promise<unknown> {
   if (text.trim() === "") throw invalidField("body", "is empty. Send an AdmissionReview.");
   try {
-    return parseJson(text, MAX_REVIEW_DEPTH).value;
+    return await parseJsonInSteps(text, REVIEW_LIMITS);
   } catch (error) {
     throw error instanceof JsonError ? invalidField("body", error.message) : error;
   }

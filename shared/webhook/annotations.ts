@@ -9,6 +9,9 @@ import type { Annotations } from "./pod.ts";
 
 export const tokenExpiration: Schema<number> = wholeNumber(3600, 86_400);
 
+/** What the API server allows for all of an object's annotations together. */
+const MAX_ANNOTATION_LENGTH = 256 * 1024;
+
 const SCHEMAS = {
   "client-id": matching(/^[\w.-]+$/, "must be the client_id of a method or an app connection.", 128),
   "tenant-id": matching(/^[A-Za-z0-9][\w.-]*$/, "must be a GUID or a domain name.", 253),
@@ -17,7 +20,7 @@ const SCHEMAS = {
   "skip-containers": listOf(
     matching(DNS_LABEL, "must be container names, separated by semicolons."),
     500,
-    /\s*;\s*/,
+    /;\s*/,
   ),
   "inject-proxy-sidecar": tidied((input) => String(input).toLowerCase(), flag),
   // The sidecar has no right to a privileged port.
@@ -41,10 +44,12 @@ export function readOptions(dialect: Dialect, ofPod: Annotations, ofAccount: Ann
     // Or the right to edit a service account would be the right to run any code in its pods.
     const value = own || (name === "proxy-sidecar-image" ? undefined : ofAccount[key]?.trim());
     if (!value) return undefined;
+    const refusal = (problem: string): Denial =>
+      new Denial("bad_annotation", `The ${own ? "pod" : "service account"}'s annotation ${key} ${problem}`);
+    if (value.length > MAX_ANNOTATION_LENGTH) throw refusal("must be at most 256 KiB long.");
     const result = v.safeParse(SCHEMAS[name], value, { abortEarly: true });
     if (result.success) return result.output;
-    const owner = own ? "pod" : "service account";
-    throw new Denial("bad_annotation", `The ${owner}'s annotation ${key} ${result.issues[0].message}`);
+    throw refusal(result.issues[0].message);
   }
   return Object.fromEntries(namesIn(dialect).map((name) => [name, read(name)]));
 }

@@ -2,6 +2,9 @@ import type { JsonObject } from "../util/json.ts";
 import type { Dialect } from "./dialects.ts";
 import { type Container, isWindows, type Pod } from "./pod.ts";
 
+/** PATH_MAX. No longer path can be mounted. */
+const MAX_PATH_LENGTH = 4096;
+
 export interface TokenVolume {
   name: string;
   /** Undefined when the pod has it already. */
@@ -41,8 +44,10 @@ export function volumeAtTokenPath(
   { volumeMounts }: Container,
   { mountPath, fileName }: Dialect,
 ): string | undefined {
-  const taken = volumeMounts?.find((mount) =>
-    [mountPath, `${mountPath}/${fileName}`].includes(plainPath(mount.mountPath ?? "", isWindows(pod))),
+  const tokenPaths = [mountPath, `${mountPath}/${fileName}`];
+  const taken = volumeMounts?.find(
+    ({ mountPath: path }) =>
+      path && path.length <= MAX_PATH_LENGTH && tokenPaths.includes(plainPath(path, isWindows(pod))),
   );
   return taken && (taken.name ?? "");
 }

@@ -206,3 +206,52 @@ it("a method takes 1,000 rule entries across its rules, of 1 KiB each, and no mo
   expect(await statusOf({ allowed_subjects: ["é".repeat(512)] })).toBe(201);
   expect(await statusOf({ allowed_subjects: [`${"é".repeat(512)}a`] })).toBe(400);
 });
+
+describe("many small parts", () => {
+  const post = (world, path: string, body: string, headers = {}) =>
+    send(world, { path, method: "POST", headers, body });
+
+  it("a form takes 2,500 fields, and no more", async () => {
+    const world = await startFencedWorld();
+    for (const [path, status] of [
+      ["/console/sign-in", 403],
+      ["/oauth/token", 400],
+    ]) {
+      expect((await post(world, path, "a&".repeat(2499))).status).toBe(status);
+      expect(await post(world, path, "a&".repeat(2500))).toMatchObject({
+        status: 413,
+        text: expect.stringContaining("at most 2500 fields"),
+      });
+    }
+  });
+
+  it("the console's form for 1,000 claim rules is within that", async () => {
+    const world = await startFencedWorld();
+    const custom_claim_rules = Object.fromEntries(Array.from({ length: 1000 }, (_, n) => [`c${n}`, "v"]));
+    const { id } = await methodFor(world, oidc, { allowed_subjects: undefined, custom_claim_rules });
+    const visitor = await signedIn(world.target);
+    expect((await visitor.fill(`/methods/${id}/edit`, { description: "edited" })).status).toBe(303);
+    expect((await world.client.admin("GET", `/methods/${id}`)).body).toMatchObject({
+      description: "edited",
+      config: { custom_claim_rules },
+    });
+  });
+
+  it.each([
+    ["/workload-identity/methods", 35_000, (count) => Array(count).fill("[ ]"), "fields and list entries"],
+    ["/k8s/mutate", 400_000, (count) => Array(count).fill('","'), "fields and list entries"],
+    [
+      "/k8s/mutate",
+      50_000,
+      (count) => Array.from({ length: count }, (_, n) => `{"${n}":0}`),
+      "different field names",
+    ],
+  ])("%s takes JSON of %i, and no more", async (path, limit, entries, what) => {
+    const world = await startFencedWorld();
+    const headers = { authorization: `Bearer ${world.target.adminToken}` };
+    const reply = async (count: number) =>
+      (await post(world, path, `{"a":[${entries(count - 1)}]}`, headers)).text;
+    expect(await reply(limit)).not.toContain("more than");
+    expect(await reply(limit + 1)).toContain(`body: has more than ${limit} ${what}.`);
+  });
+});

@@ -97,7 +97,7 @@ export function inProcessWebhook(settings = {}) {
     log: (entry) => logs.push(entry),
     ...settings,
   });
-  const send = async (path, init) => app.request(path, init);
+  const send = async (path, init) => app.request(path, init, {});
   return { logs, send, admit: (pod, options) => admitThrough(send, pod, options) };
 }
 

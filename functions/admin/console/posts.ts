@@ -1,6 +1,6 @@
 import { forbidden } from "../../../shared/errors.ts";
 import { sha256 } from "../../../shared/util/digest.ts";
-import { readText } from "../../http/body.ts";
+import { parseForm, readText } from "../../http/body.ts";
 import type { Visit } from "./visit.ts";
 
 /** The browser's word on where a form came from. A client that is no browser says nothing, and is left to the token. */
@@ -16,8 +16,10 @@ export function requireSameOrigin({ c, services }: Visit): void {
 
 /** Browsers send a text area's line breaks as CRLF. */
 export async function readPostedForm({ c }: Visit, maxBytes: number): Promise<URLSearchParams> {
-  const posted = [...new URLSearchParams(await readText(c, maxBytes))];
-  return new URLSearchParams(posted.map(([name, value]) => [name, value.replace(/\r\n?/g, "\n")]));
+  const form = new URLSearchParams();
+  for (const [name, value] of parseForm(await readText(c, maxBytes)))
+    form.append(name, value.replace(/\r\n?/g, "\n"));
+  return form;
 }
 
 /** Hashes are compared, so timing says nothing about the token. */

@@ -50,7 +50,7 @@ function input(field: Field, values: URLSearchParams, common: Html): Html {
 }
 
 function textArea(typed: Html, value: string, leastRows: number): Html {
-  const rows = Math.min(12, Math.max(leastRows, value.split("\n").length));
+  const rows = Math.min(12, Math.max(leastRows, value.split("\n", 12).length));
   return html`<textarea rows="${rows}"${typed}>${multiline(value)}</textarea>`;
 }
 

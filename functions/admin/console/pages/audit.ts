@@ -92,7 +92,14 @@ async function listPage(visit: AdminVisit): Promise<Response> {
         ? emptyState("Nothing has been changed yet", "Each change is committed together with its entry here.")
         : [
             bar,
-            rows.length > 0 ? table(["Change", "Who", "When"], rows) : noMatch(visit, "entries"),
+            rows.length > 0
+              ? table(["Change", "Who", "When"], rows)
+              : next_cursor
+                ? emptyState(
+                    "No entries match so far",
+                    "The trail is long. The next page goes on with the search.",
+                  )
+                : noMatch(visit, "entries"),
             pager(visit, filters, next_cursor),
           ],
   });

@@ -97,8 +97,11 @@ function dryRunForm(method: Method): Form {
 
 async function explainPasted({ services, form }: AdminVisit, method: Method): Promise<Explanation> {
   const pasted = (form.get("credential") ?? "").trim();
-  const asked = [...form].filter(([name, value]) => ["scope", "tags"].includes(name) && value.trim());
-  if (pasted.length > MAX_LOGIN_BYTES) throw invalidField("credential", "is larger than a login may be.");
+  const asked = ["scope", "tags"]
+    .map((name) => [name, form.get(name) ?? ""] as const)
+    .filter(([, value]) => value.trim());
+  for (const [name, value] of [["credential", pasted] as const, ...asked])
+    if (value.length > MAX_LOGIN_BYTES) throw invalidField(name, "is larger than a login may be.");
   try {
     const body: JsonObject = pasted.startsWith("{")
       ? parseJsonObject(pasted)

@@ -1,4 +1,4 @@
-import { type KeyView, listKeys, withdrawKey } from "../../../../shared/admin/signing-keys.ts";
+import { type KeyView, reportKeys, withdrawKey } from "../../../../shared/admin/signing-keys.ts";
 import { redirect } from "../replies.ts";
 import { type Html, html } from "../view/html.ts";
 import { page } from "../view/layout.ts";
@@ -16,13 +16,14 @@ const STATES: Record<string, [Tone, string]> = {
 
 export function addKeyPages(pages: Pages): void {
   pages("GET", "/keys", "read", async (visit) => {
-    const keys = await listKeys(visit.services);
+    const { items: keys, warnings } = await reportKeys(visit.services);
     const usable = keys.filter(({ state }) => state !== "retired" && state !== "withdrawn");
     const jwks = `${visit.services.issuer}/.well-known/jwks.json`;
     return page(visit, {
       title: "Keys",
       lead: html`The keys that sign issued tokens, newest first. Your APIs find them in the ${link(jwks, "key set")}.`,
       body: [
+        warnings.map((warning) => callout("warn", "A key needs attention", warning)),
         usable.length === 0 &&
           callout("bad", "No key is left to sign", "Logins fail until you deploy a new one."),
         keys.toReversed().map((key) => keyCard(visit, key, usable.length === 1 && usable[0] === key)),

@@ -1,28 +1,47 @@
-import { canonicalJson, isObject, type JsonObject } from "../../../../shared/util/json.ts";
+import { canonicalJson, isObject, isSameJson, type JsonObject } from "../../../../shared/util/json.ts";
 import { type Content, type Html, html, multiline } from "./html.ts";
 import { markDifference } from "./marks.ts";
 import { facts, muted } from "./parts.ts";
 
 const BOOKKEEPING = ["version", "created_at", "updated_at"];
 
+/** Reaches each claim rule. Only a pasted key set can be deeper or larger, and it is then shown as JSON. */
+const MAX_PATH_STEPS = 3;
+const MAX_PARTS = 2500;
+/** Marking words and placing line breaks cost far more than showing the text does. */
+const MAX_MARKED_ROWS = 50;
+const MAX_BREAKS = 8;
+
+function canTakeApart(value: unknown): value is JsonObject {
+  if (!isObject(value)) return false;
+  const parts = Object.values(value).reduce<number>(
+    (sum, inner) => sum + 1 + (Array.isArray(inner) ? inner.length : 0),
+    0,
+  );
+  return parts > 0 && parts <= MAX_PARTS;
+}
+
 /** Each value by its path. Lists stay whole. */
-function flatten(record: JsonObject | null, prefix = ""): Map<string, unknown> {
+function flatten(record: JsonObject | null, prefix = "", steps = 1): Map<string, unknown> {
   return new Map(
     Object.entries(record ?? {}).flatMap(([name, value]): [string, unknown][] => {
       if (value === undefined || (prefix === "" && BOOKKEEPING.includes(name))) return [];
       // Quoted, so that the name "a.b" and a nested b cannot hide each other.
       const path = prefix + (/^[\w-]+$/.test(name) ? name : JSON.stringify(name));
-      return isObject(value) && Object.keys(value).length > 0
-        ? [...flatten(value, `${path}.`)]
+      return steps < MAX_PATH_STEPS && canTakeApart(value)
+        ? [...flatten(value, `${path}.`, steps + 1)]
         : [[path, value]];
     }),
   );
 }
 
 export function changedPaths(before: JsonObject | null, after: JsonObject | null): string[] {
-  const [old, current] = [flatten(before), flatten(after)];
+  return differingPaths(flatten(before), flatten(after));
+}
+
+function differingPaths(old: Map<string, unknown>, current: Map<string, unknown>): string[] {
   return [...new Set([...old.keys(), ...current.keys()])].filter(
-    (path) => canonicalJson(old.get(path)) !== canonicalJson(current.get(path)),
+    (path) => !isSameJson(old.get(path), current.get(path)),
   );
 }
 
@@ -47,7 +66,8 @@ function textOf(value: unknown): Content {
 
 /** A long path breaks after a dot. */
 function showPath(path: string): Html {
-  return html`<code>${path.split(/(?<=\.)/).map((step) => html`${step}<wbr>`)}</code>`;
+  const steps = path.split(/(?<=\.)/, MAX_BREAKS);
+  return html`<code>${steps.map((step) => html`${step}<wbr>`)}${path.slice(steps.join("").length)}</code>`;
 }
 
 function valueList(values: [path: string, value: unknown][]): Html {
@@ -60,10 +80,12 @@ export function difference(before: JsonObject | null, after: JsonObject | null):
   if (!before || !after) {
     return html`<p class="lead">${after ? "The new record:" : "The record that is removed:"}</p>${valueList([...old, ...current])}`;
   }
-  const changed = new Set(changedPaths(before, after));
+  const changed = new Set(differingPaths(old, current));
   const rows = [...changed].map((path) => {
     const [was, becomes] = [old.get(path), current.get(path)];
-    const areLines = [was, becomes].every((value) => typeof value === "string" && /^.+$/.test(value));
+    const areLines =
+      changed.size <= MAX_MARKED_ROWS &&
+      [was, becomes].every((value) => typeof value === "string" && /^.+$/.test(value));
     const [left, right] = areLines
       ? markDifference(String(was), String(becomes)).map((text) => html`<code>${text}</code>`)
       : [showValue(path, was, becomes), showValue(path, becomes, was)];

@@ -1,4 +1,4 @@
-import { html as escapingHtml, raw } from "hono/html";
+import { html as escapingHtml } from "hono/html";
 import { showInvisible } from "../../../../shared/util/text.ts";
 
 /** Markup that is safe to send. Only the functions here make it. */
@@ -21,7 +21,7 @@ function spelledOut(value: Content): Content {
 
 /** For text whose line breaks are meant: a description, PEM, a snippet. Never for a claim or a name. */
 export function multiline(text: string): Html {
-  return html`${text.split(/\r?\n/).map((line, index) => [index > 0 && raw("\n"), line])}`;
+  return escapingHtml`${text.split(/\r?\n/).map(showInvisible).join("\n")}` as Html;
 }
 
 /** True is an attribute with no value. False and undefined leave it out. */

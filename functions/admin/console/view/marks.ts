@@ -1,7 +1,11 @@
 import { type Content, html } from "./html.ts";
 
+/** As long as any field of one line can be. */
+const MAX_MARKED_LENGTH = 2048;
+
 /** Marks where two texts differ, word by word. Texts with little in common are left plain. */
 export function markDifference(one: string, other: string): [Content, Content] {
+  if (Math.max(one.length, other.length) > MAX_MARKED_LENGTH) return [one, other];
   const wordsOf = (text: string): string[] => text.match(/[\p{L}\p{N}]+|./gsu) ?? [];
   const [a, b] = [wordsOf(one), wordsOf(other)];
   const shortest = Math.min(a.length, b.length);
@@ -15,13 +19,13 @@ export function markDifference(one: string, other: string): [Content, Content] {
   const marked = (words: string[], counterpart: string[]): Content => {
     const [mine, theirs] = [middleOf(words), middleOf(counterpart)];
     const middle = markAdditions(mine, theirs) ?? (markAdditions(theirs, mine) ? mine : mark(mine));
-    return [words.slice(0, start), middle, words.slice(words.length - end)];
+    return [words.slice(0, start).join(""), middle, words.slice(words.length - end).join("")];
   };
   return [marked(a, b), marked(b, a)];
 }
 
 function mark(words: string[]): Content {
-  return words.length > 0 && html`<mark>${words}</mark>`;
+  return words.length > 0 && html`<mark>${words.join("")}</mark>`;
 }
 
 /** Undefined unless `longer` is `shorter` with words put in. */
