@@ -109,7 +109,8 @@ it("carries a connection's default audience to another deployment without giving
   const moved = await source.client.createConnection();
   await source.client.admin("DELETE", "/app-connections/1");
   await adminCli(target.service)("apply -f -", { input: (await adminCli(source.service)("export")).stdout });
-  await target.client.createConnection();
+  const { id } = await target.client.createConnection();
+  expect(id).toBeGreaterThan(moved.id);
   const { items } = (await target.client.admin("GET", "/app-connections")).body;
-  expect(items.map(({ audience }) => audience)).toEqual([moved.audience, "urn:tokenferry:app:3"]);
+  expect(items.map(({ audience }) => audience)).toEqual([moved.audience, `urn:tokenferry:app:${id}`]);
 });
