@@ -1,4 +1,6 @@
+import { canonicalJson } from "../util/json.ts";
 import type { Clock } from "../util/time.ts";
+import type { EntryTable } from "./kv-entry-table.ts";
 import { type Sql, selectRows } from "./kv-ports.ts";
 import type { SampledWrite } from "./sampled-write.ts";
 
@@ -10,13 +12,25 @@ interface Allowance {
 }
 
 /** All that a stranger can cause to be written. Any other write takes an admin, or a login that rules admit. */
-function allowanceFor({ key, value, sampledAs = "unverified" }: SampledWrite): Allowance | undefined {
+function allowanceFor(
+  { key, value, sampledAs = "unverified" }: SampledWrite,
+  entries: EntryTable,
+): Allowance | undefined {
   if (value === null) return undefined;
   if (key.startsWith("login/refusals/request-"))
     return { name: `${sampledAs} refusals`, burst: 250, intervalMs: 3 * 60_000 };
-  // An unknown kid has each instance fetch and store these again.
-  if (key.startsWith("login/issuer-keys/")) return { name: key, burst: 4, intervalMs: 15 * 60_000 };
+  // An unknown kid has each instance fetch and store these again. Only the issuer can remove a key, and new
+  // instances would go on trusting that key if the write were left out.
+  if (key.startsWith("login/issuer-keys/") && !removesKey(entries.read(key)?.value, value))
+    return { name: key, burst: 4, intervalMs: 15 * 60_000 };
   return undefined;
+}
+
+function removesKey(stored: string | undefined, written: string): boolean {
+  const keysIn = (value: string): string[] =>
+    (JSON.parse(value) as { record: { keys: unknown[] } }).record.keys.map(canonicalJson);
+  const kept = new Set(keysIn(written));
+  return stored !== undefined && keysIn(stored).some((key) => !kept.has(key));
 }
 
 /**
@@ -25,10 +39,12 @@ function allowanceFor({ key, value, sampledAs = "unverified" }: SampledWrite): A
  */
 export class Allowances {
   readonly #sql: Sql;
+  readonly #entries: EntryTable;
   readonly #now: Clock;
 
-  constructor(sql: Sql, now: Clock) {
+  constructor(sql: Sql, entries: EntryTable, now: Clock) {
     this.#sql = sql;
+    this.#entries = entries;
     this.#now = now;
     sql.exec(
       "CREATE TABLE IF NOT EXISTS allowances (name TEXT PRIMARY KEY, full_at INTEGER NOT NULL) WITHOUT ROWID",
@@ -40,7 +56,8 @@ export class Allowances {
     const now = this.#now();
     // The time at which each allowance will be whole again.
     const fullAt = new Map<string, number>();
-    for (const { name, burst, intervalMs } of writes.flatMap((write) => allowanceFor(write) ?? [])) {
+    const needed = writes.flatMap((write) => allowanceFor(write, this.#entries) ?? []);
+    for (const { name, burst, intervalMs } of needed) {
       const time = (fullAt.get(name) ?? Math.max(this.#fullAt(name), now)) + intervalMs;
       if (time - now > burst * intervalMs) return name;
       fullAt.set(name, time);

@@ -30,20 +30,29 @@ export interface ObjectPorts {
 export class KvObject implements ObjectCalls {
   readonly #ports: ObjectPorts;
   readonly #entries: EntryTable;
-  readonly #allowances: Allowances;
-  readonly #publisher: KvPublisher | undefined;
+  #allowances: Allowances | undefined;
+  #startedPublisher: KvPublisher | undefined;
   #alarmCheckedAt = Number.NEGATIVE_INFINITY;
   #samplingLoggedAt = Number.NEGATIVE_INFINITY;
 
+  /** All else makes its tables on first use, so that an upgraded object can be read while storage refuses writes. */
   constructor(ports: ObjectPorts) {
-    const { configId: id, storage, kv, now, log } = ports;
-    const { sql } = storage;
-    const entries = new EntryTable(sql, now);
     this.#ports = ports;
-    this.#entries = entries;
-    this.#allowances = new Allowances(sql, now);
-    if (id !== undefined)
-      this.#publisher = new KvPublisher({ id, sql, entries, copies: new KvCopies(kv, id), now, log });
+    this.#entries = new EntryTable(ports.storage.sql, ports.now);
+  }
+
+  get #publisher(): KvPublisher | undefined {
+    const { configId: id, storage, kv, now, log } = this.#ports;
+    if (id === undefined) return undefined;
+    this.#startedPublisher ??= new KvPublisher({
+      id,
+      sql: storage.sql,
+      entries: this.#entries,
+      copies: new KvCopies(kv, id),
+      now,
+      log,
+    });
+    return this.#startedPublisher;
   }
 
   async read(key: string): Promise<Entry | undefined> {
@@ -71,18 +80,22 @@ export class KvObject implements ObjectCalls {
     const holds = ({ key, expect }: Write): boolean =>
       expect === undefined || expect === (this.#entries.revisionOf(key) ?? null);
     if (!writes.every(holds)) return undefined;
+    const { storage, now } = this.#ports;
+    this.#allowances ??= new Allowances(storage.sql, this.#entries, now);
     const usedUp = this.#allowances.take(writes);
     if (usedUp !== undefined) {
       this.#logSampling(usedUp);
       return null;
     }
 
-    const revision = this.#ports.storage.transactionSync(() => {
+    // Outside the transaction, whose rollback would take the publisher's new tables with it.
+    const publisher = this.#publisher;
+    const revision = storage.transactionSync(() => {
       // Only copies in KV are told apart by their order, and a counter costs a row with each commit.
-      const next = this.#publisher ? this.#entries.nextRevision() : crypto.randomUUID();
+      const next = publisher ? this.#entries.nextRevision() : crypto.randomUUID();
       for (const write of writes) this.#entries.write(write, next);
       const replicated = writes.map(({ key }) => key).filter(isReplicated);
-      if (replicated.length > 0) this.#publisher?.changed(replicated, next);
+      if (replicated.length > 0) publisher?.changed(replicated, next);
       return next;
     });
     await this.#wakeForNextTask();

@@ -12,6 +12,10 @@ const MAX_RETRY_PAUSE_MS = 30_000;
 const DOUBT_MS = 60_000;
 /** As many connections as a Worker can hold open. */
 const WRITES_AT_ONCE = 6;
+/** After this many failures in a row all retries pause, because each attempt costs rows of the plan's daily quota. */
+const FAILURES_BEFORE_PAUSE = 6;
+/** The due time of a change that has not been tried: ahead of every retry, and held up by no pause. */
+const AT_ONCE = 0;
 
 const SCHEMA = `
   CREATE TABLE IF NOT EXISTS outbox (
@@ -40,10 +44,12 @@ interface Ports {
 
 /**
  * The keys whose copies in KV are out of date. It holds no values: a publish sends the entry as it is by
- * then, so a retry cannot bring an older state back. A key that keeps failing holds up no other.
+ * then, so a retry cannot bring an older state back. Keys that keep failing hold up no new change.
  */
 export class Outbox {
   readonly #ports: Ports;
+  #failuresInARow = 0;
+  #pausedUntil = 0;
 
   constructor(ports: Ports) {
     this.#ports = ports;
@@ -52,12 +58,11 @@ export class Outbox {
 
   /** Call this in the transaction that changes the entry. */
   add(key: string): void {
-    const { sql, now } = this.#ports;
-    sql.exec(
+    this.#ports.sql.exec(
       `INSERT INTO outbox (key, due_at, is_refill) VALUES (?, ?, 0)
-       ON CONFLICT DO UPDATE SET due_at = min(due_at, excluded.due_at), is_refill = 0, attempts = 0`,
+       ON CONFLICT DO UPDATE SET due_at = excluded.due_at, is_refill = 0, attempts = 0`,
       key,
-      now(),
+      AT_ONCE,
     );
   }
 
@@ -79,26 +84,33 @@ export class Outbox {
     return selectRows<{ key: string }>(this.#ports.sql, "SELECT key FROM outbox").map(({ key }) => key);
   }
 
-  nextDueAt(): number | undefined {
+  nextDueAt(): number {
     const query = `SELECT due_at FROM outbox WHERE is_refill = ? AND ${MAY_GO} ORDER BY due_at LIMIT 1`;
     const firsts = [0, 1].flatMap((kind) => selectRows<{ due_at: number }>(this.#ports.sql, query, kind));
-    return firsts.length > 0 ? Math.min(...firsts.map(({ due_at }) => due_at)) : undefined;
+    const first = Math.min(...firsts.map(({ due_at }) => due_at));
+    return first === AT_ONCE ? first : Math.max(first, this.#pausedUntil);
   }
 
   /** Publishes the few keys that have waited longest. False means that none was due. Calls must not overlap. */
   async publishSome(): Promise<boolean> {
+    const { sql, now } = this.#ports;
+    const startedAt = now();
     const due = selectRows<Owed>(
-      this.#ports.sql,
+      sql,
       `SELECT key, attempts, doubt_until FROM outbox WHERE due_at <= ? AND ${MAY_GO}
        ORDER BY is_refill, due_at, rowid LIMIT ?`,
-      this.#ports.now(),
+      startedAt < this.#pausedUntil ? AT_ONCE : startedAt,
       WRITES_AT_ONCE,
     );
-    await Promise.all(due.map((owed) => this.#publish(owed)));
-    return due.length > 0;
+    if (due.length === 0) return false;
+    const results = await Promise.all(due.map((owed) => this.#publish(owed)));
+    this.#failuresInARow = results.includes(true) ? 0 : this.#failuresInARow + due.length;
+    this.#pausedUntil = this.#failuresInARow < FAILURES_BEFORE_PAUSE ? 0 : startedAt + MAX_RETRY_PAUSE_MS;
+    return true;
   }
 
-  async #publish({ key, attempts, doubt_until: doubtUntil }: Owed): Promise<void> {
+  /** Whether KV took the write. */
+  async #publish({ key, attempts, doubt_until: doubtUntil }: Owed): Promise<boolean> {
     const { sql, copies, current, onPublished, now, log } = this.#ports;
     const startedAt = now();
     const entry = current(key);
@@ -110,7 +122,7 @@ export class Outbox {
     } catch (error) {
       const detail = (error as Error).message;
       log({ event: "kv_publish_failed", time: isoTime(now()), key, attempt: attempts + 1, detail });
-      return;
+      return false;
     }
 
     onPublished(key, entry);
@@ -118,6 +130,7 @@ export class Outbox {
     if (hasChanged) this.#update(key, now() + KEY_PAUSE_MS, 0, doubtUntil);
     else if (startedAt < doubtUntil) this.#update(key, doubtUntil, 0, doubtUntil);
     else sql.exec("DELETE FROM outbox WHERE key = ?", key);
+    return true;
   }
 
   #addUnlessOwed(key: string, dueAt: number, isRefill: 0 | 1): void {

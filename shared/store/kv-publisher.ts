@@ -73,7 +73,7 @@ export class KvPublisher {
   }
 
   nextDueAt(): number {
-    return Math.min(this.#state().compare_at, this.#outbox.nextDueAt() ?? Infinity);
+    return Math.min(this.#state().compare_at, this.#outbox.nextDueAt());
   }
 
   /** Calls must not overlap. */

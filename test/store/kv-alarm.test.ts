@@ -1,5 +1,6 @@
 import { expect, it, vi } from "vitest";
 import { Outage } from "../../shared/errors.ts";
+import { failing } from "../support/kv.ts";
 import { createKvWorld, replica } from "./kv-world.ts";
 
 const METHOD = "config/method/1";
@@ -89,4 +90,49 @@ it("sweeps again after the platform gave up on the alarm of an object that login
   await store.get("login/sweep/other");
   await pass(0);
   expect(storage.sql.exec("SELECT name FROM entries").toArray()).toEqual([]);
+});
+
+it("can be read after an upgrade from 0.1.0 while storage refuses writes, and catches up later", async () => {
+  const { set, kv, storage, storages, restartObjects, newInstance, pass } = await start();
+  await set("login/used/hash/credential", "used");
+  await set(METHOD, "disabled");
+  for (const table of ["publisher", "lately_published"]) storage.sql.exec(`DROP TABLE ${table}`);
+  for (const each of storages.values()) {
+    each.sql.exec("DROP TABLE IF EXISTS allowances");
+    each.refusesWrites = true;
+  }
+  kv.held.delete("kv/filled-at");
+  restartObjects();
+
+  const store = newInstance();
+  await pass(180);
+  expect(await replica(store, METHOD)).toBe("disabled");
+  expect(await store.list("config/method/", { limit: 9 })).toHaveLength(1);
+  expect((await store.get("login/used/hash/credential")).value).toBe("used");
+  await expect(set(METHOD, "enabled")).rejects.toThrow(Outage);
+
+  storage.refusesWrites = false;
+  await set("config/method/2", "v");
+  await pass(300);
+  expect([kv.valueOf(METHOD), kv.held.has("kv/filled-at")]).toEqual(["disabled", true]);
+});
+
+it("retries only a few of 300 keys at a time while KV takes no writes, and publishes them all afterwards", async () => {
+  const { set, kv, storage, pass, restartObjects } = await start();
+  const keys = Array.from({ length: 300 }, (_, n) => `config/client-id/${n}`);
+  kv.fault = failing("put");
+  for (const key of keys) {
+    await set(key, "v");
+    await pass(1);
+  }
+  storage.writes = 0;
+  for (let minute = 0; minute < 60; minute++) {
+    restartObjects();
+    await pass(60);
+  }
+  expect(storage.writes).toBeLessThan(1200);
+
+  kv.fault = undefined;
+  await pass(30);
+  expect(keys.map(kv.valueOf)).toEqual(keys.map(() => "v"));
 });

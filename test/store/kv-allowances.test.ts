@@ -1,9 +1,12 @@
+import { generateKeyPairSync } from "node:crypto";
 import { expect, it } from "vitest";
 import { getRefusal, listRefusals } from "../../shared/admin/health.ts";
 import { Recorder } from "../../shared/login/recorder.ts";
 import { CheckTrail } from "../../shared/policy/checks.ts";
+import { put } from "../../shared/store/records.ts";
 import { AllowanceUsedUp } from "../../shared/store/sampled-write.ts";
 import { sharePendingTasks } from "../../shared/util/async.ts";
+import { IssuerKeyCache } from "../../shared/verify/keys/issuer-key-cache.ts";
 import { createKvWorld } from "./kv-world.ts";
 
 const FLOODED = 1;
@@ -79,11 +82,37 @@ it("leaves the objects alone for a minute after a declined refusal, which brings
 
 it("bounds the writes of each issuer's keys apart, and never a single-use mark or configuration", async () => {
   const { store } = start();
-  const write = (key: string) => store.commit([{ key, value: "v" }]);
+  const write = (key: string) => store.commit([put(key, { keys: [] })]);
   for (let n = 0; n < 4; n++) await write("login/issuer-keys/flooded/keys");
   await expect(write("login/issuer-keys/flooded/keys")).rejects.toThrow(AllowanceUsedUp);
   for (let n = 0; n < 300; n++) {
     for (const key of [`login/issuer-keys/${n}/keys`, "login/used/hash/credential", "config/method/1"])
       expect(await write(key)).toBe(true);
   }
+});
+
+it("stores that an issuer has removed a key, although unknown kids have used up the allowance", async () => {
+  const { store, now, pass, eventsLogged } = start();
+  let keys = ["kept", "removed"].map((kid) => ({
+    ...generateKeyPairSync("ec", { namedCurve: "P-256" }).publicKey.export({ format: "jwk" }),
+    kid,
+  }));
+  const source = { issuer: "https://issuer.example", url: "https://issuer.example/keys", format: "jwks" };
+  // Some issuers list their keys in another order each time.
+  const ports = { store, now, fetch: async () => Response.json({ keys: keys.reverse() }), log() {} };
+  const newCache = () => new IssuerKeyCache({ ...ports, coalesce: sharePendingTasks() });
+  const find = (cache, kid: string) =>
+    cache.search(source, async (all) => all.find((key) => key.kid === kid));
+
+  const flooded = newCache();
+  for (let n = 0; n < 6; n++) {
+    await find(flooded, "unknown");
+    await pass(10);
+  }
+  expect(eventsLogged("writes_sampled")).toHaveLength(1);
+  expect(await find(newCache(), "removed")).toBeDefined();
+
+  keys = keys.filter(({ kid }) => kid === "kept");
+  await find(flooded, "unknown");
+  expect(await find(newCache(), "removed")).toBeUndefined();
 });

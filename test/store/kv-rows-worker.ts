@@ -3,6 +3,7 @@ import { Recorder } from "../../shared/login/recorder.ts";
 import { CheckTrail } from "../../shared/policy/checks.ts";
 import { KvObject } from "../../shared/store/kv-object.ts";
 import { KvStore } from "../../shared/store/kv-store.ts";
+import { put } from "../../shared/store/records.ts";
 import { sharePendingTasks } from "../../shared/util/async.ts";
 
 /**
@@ -53,7 +54,9 @@ class StoreObject extends DurableObject {
 
   storeKeys(key) {
     const expiresAt = Math.floor(this.time / 1000) + 86_400;
-    return this.store.commit([{ key, value: String(this.time), expiresAt }]).catch(() => undefined);
+    return this.store
+      .commit([put(key, { keys: [], fetchedAt: this.time }, { expiresAt })])
+      .catch(() => undefined);
   }
 
   refuse({ firstId, methods = 1, verified }, n) {

@@ -13,15 +13,19 @@ function createStorage() {
   const database = new DatabaseSync(":memory:");
   function beginWrite() {
     if (storage.refusesWrites) throw new Error("Exceeded allowed rows written");
+    storage.writes++;
   }
   const storage = {
     refusesWrites: false,
+    writes: 0,
     alarmAt: undefined,
     ringsAt: undefined,
     retries: 0,
     sql: {
       exec(query: string, ...bindings) {
-        if (/^\s*(INSERT|UPDATE|DELETE)/.test(query)) beginWrite();
+        const created = /^\s*CREATE \w+ IF NOT EXISTS (\w+)/.exec(query)?.[1];
+        const isNew = created && !database.prepare("SELECT 1 FROM sqlite_schema WHERE name = ?").get(created);
+        if (isNew || /^\s*(INSERT|UPDATE|DELETE)/.test(query)) beginWrite();
         const values = bindings.map((value) => (value instanceof ArrayBuffer ? Buffer.from(value) : value));
         const rows = database.prepare(query).all(...values);
         return { toArray: () => rows };
