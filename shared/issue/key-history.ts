@@ -42,7 +42,8 @@ export function withPublications(status: KeyStatus, identities: Record<string, K
     notes: {
       ...notes,
       identities: { ...entriesWhere(notes.identities, ({ name }) => listed.includes(name)), ...identities },
-      keptUntil: entriesWhere(notes.keptUntil, (until) => now < until),
+      // A time that has passed still tells whether a successor was withdrawn before it.
+      keptUntil: entriesWhere(notes.keptUntil, (until, kid) => now < until || kid in notes.identities),
     },
   };
 }

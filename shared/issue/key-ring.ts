@@ -7,7 +7,7 @@ import type { Clock } from "../util/time.ts";
 import { KeyHealth } from "./key-health.ts";
 import { KeyLedger, type LedgerPorts } from "./key-ledger.ts";
 import { isPublished, type ScheduledKey } from "./key-schedule.ts";
-import { describeHeldBack, describeUnloaded, hasSuccessor, type KeyStatus } from "./key-status.ts";
+import { describeNoSigner, hasSuccessor, type KeyStatus } from "./key-status.ts";
 import type { SigningKey } from "./signing-key.ts";
 
 export { PUBLISHED_KEYS, WITHDRAWN_KEYS } from "./key-records.ts";
@@ -31,13 +31,15 @@ export class KeyRing {
   async signingKey(): Promise<SigningKey> {
     const status = await this.ledger.status();
     const key = this.#health.take(status.signers) ?? this.#health.longestRested(status.signers);
-    if (key) return this.#readyToSign(key, status);
-    const reasons = [...status.unloaded.map(describeUnloaded), ...describeHeldBack(status)];
-    throw new Outage(
-      "signer_unavailable",
-      status.conflict ??
-        `No key can sign. ${reasons.join(" ") || "Each is withdrawn or retired: add a new one."}`,
-    );
+    if (!key) throw new Outage("signer_unavailable", describeNoSigner(status));
+    try {
+      return await this.#readyToSign(key, status);
+    } catch (error) {
+      // An older key cannot stand in while the store takes no writes, but the key that failed may work again.
+      const [best] = status.signers;
+      if (!best || best === key) throw error;
+      return this.#readyToSign(best, status);
+    }
   }
 
   async publishedKeys(): Promise<SigningKey[]> {

@@ -40,11 +40,13 @@ export function scheduleKeys<Key extends { kid: string }>(
   const isRetired = ({ kid }: Key): boolean => history.retired.includes(kid);
   // A key retires when a newer one has done all the signing for as long as a token can live.
   const retiresAt = (key: Key): number => {
+    const keptUntil = notes.keptUntil[key.kid] ?? 0;
+    if (isRetired(key)) return keptUntil;
     const successions = keys.slice(keys.indexOf(key) + 1).map((newer) => {
-      const time = readyAt(newer) + KEEP_MS;
+      const time = Math.max(readyAt(newer) + KEEP_MS, keptUntil);
       return (withdrawn[newer.kid] ?? time) < time ? NEVER : time;
     });
-    return Math.max(isRetired(key) ? 0 : Math.min(...successions), notes.keptUntil[key.kid] ?? 0);
+    return Math.min(...successions);
   };
 
   const usable = keys.filter((key) => withdrawn[key.kid] === undefined && now < retiresAt(key));

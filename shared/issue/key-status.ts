@@ -116,6 +116,11 @@ export function describeUnloaded({ source, problem, isRuledOut }: UnloadedKey): 
   return `${source} ${isRuledOut ? "is not used" : "cannot be loaded"}. ${problem}`;
 }
 
+export function describeNoSigner(status: KeyStatus): string {
+  const reasons = [...status.unloaded.map(describeUnloaded), ...describeHeldBack(status)].join(" ");
+  return status.conflict ?? `No key can sign. ${reasons || "Each is withdrawn or retired: add a new one."}`;
+}
+
 /** For admins: each key that stays pending because of a peer, and the cure. */
 export function describeHeldBack({ heldBack, schedule }: KeyStatus): string[] {
   return heldBack

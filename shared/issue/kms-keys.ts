@@ -75,7 +75,9 @@ export function kmsKeys(options: KmsOptions): DeployedKeys {
 
   async function loadTheRest(): Promise<DeployedKey[]> {
     const isFirst = pauseMs === 0;
-    const nextPauseMs = Math.min(2 * pauseMs || FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
+    // With no key loaded, a long pause would prolong an outage of KMS.
+    const isOutage = !deployed.some(isLoaded) && listed.some((key) => !failureOf(key)?.isRuledOut);
+    const nextPauseMs = isFirst || isOutage ? FIRST_PAUSE_MS : Math.min(2 * pauseMs, LONGEST_PAUSE_MS);
     // Only the request that starts a retry waits for it.
     if (!isFirst) pause(nextPauseMs);
     const loads = listed.filter(failureOf).map(load);

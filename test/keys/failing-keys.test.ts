@@ -70,6 +70,20 @@ describe("a new key that does not load", () => {
     expect([await instance.states(), await instance.warnings()]).toEqual([["active", "pending"], []]);
   });
 
+  it("is tried every second while no key has loaded, so that logins resume when KMS does", async () => {
+    const { kms, newKey, instanceWith, clock } = await startKeyWorld();
+    const arn = newKey();
+    kms.failKey(arn, denied);
+    const instance = instanceWith([arn]);
+    for (let attempt = 0; attempt < 8; attempt++) {
+      clock.advance({ minutes: 1 });
+      expect((await instance.jwks()).status).toBe(503);
+    }
+    kms.failKey(arn);
+    clock.advance({ seconds: 1 });
+    await expect(instance.verify(await instance.token())).resolves.toBeDefined();
+  });
+
   it("lets serve start, with a warning in tokenferry keys, unless no key loads", async () => {
     const { kms, newKey } = await startKeyWorld();
     const [good, refused, wrong] = [newKey(), newKey(), kms.createKey("ECC_NIST_P384")];
@@ -310,6 +324,32 @@ describe("an active key that does not sign", () => {
     vi.spyOn(store, "commit").mockRejectedValue(new Outage("store_unavailable", "Down."));
     expect((await warm.attempt()).log.reason).toBe("store_unavailable");
   });
+
+  it("does not rest while its stand-in's stay cannot be stored", async () => {
+    const { kms, arns, kids, warm, store } = await rotatedFor(15);
+    vi.spyOn(store, "commit").mockRejectedValue(new Outage("store_unavailable", "Full."));
+    kms.failKey(arns[1], denied);
+    expect((await warm.attempt()).status).toBe(503);
+    kms.failKey(arns[1]);
+    expect(await warm.signingKid()).toBe(kids[1]);
+  });
+
+  it.each(["token", "published"])(
+    "can be withdrawn a day later, and its stand-in then signs for good (kept by: %s)",
+    async (use) => {
+      const { kms, arns, kids, warm, cold, clock } = await rotatedFor(5);
+      kms.failKey(arns[1], only("Sign", denied));
+      clock.advance({ hours: 24 });
+      await warm[use]();
+      await warm.withdraw(kids[1]);
+      for (let round = 0; round < 3; round++) {
+        const token = await warm.token();
+        clock.advance({ hours: 11 });
+        expect((await cold().verify(token)).protectedHeader.kid).toBe(kids[0]);
+      }
+      expect(await warm.states()).toEqual(["active", "withdrawn"]);
+    },
+  );
 
   it.each([true, false])(
     "retires no other key, however long there is no login (JWKS fetched meanwhile: %s)",
