@@ -112,6 +112,6 @@ function changed(path: string, name: KeptFile, known: string): string {
 
 function malformed(path: string, name: KeptFile): string {
   return name === "signing-keys.json"
-    ? `${path} is damaged, or was written by a newer version.`
+    ? `${path} is damaged, or was written by a newer version. If you edited it, it must still be plain JSON, with no comma after the last key.`
     : `${path} must hold ${SECRET_FORM}.`;
 }
