@@ -120,12 +120,8 @@ export class Database {
 
   async #writeBatch(operations: Operation[]): Promise<void> {
     const mark = { store: this.#mark.store, writes: this.#mark.writes + 1 };
-    await this.#level.batch<string, Entry | Mark>(
-      [{ type: "put", key: MARK_KEY, value: mark }, ...operations],
-      {
-        sync: true,
-      },
-    );
+    const putMark = { type: "put", key: MARK_KEY, value: mark } as const;
+    await this.#level.batch<string, Entry | Mark>([putMark, ...operations], { sync: true });
     this.#mark = mark;
     await updateReceipt(this.#receipt, mark);
     // Logins do not wait for the disk twice. A receipt that a power cut sets back only proves less.
