@@ -5,6 +5,7 @@ import { auditQuery, listAudit } from "../../shared/admin/audit.ts";
 import { etagOf } from "../../shared/admin/crud.ts";
 import { presentSettings, updateSettings } from "../../shared/admin/settings.ts";
 import { validate } from "../../shared/config/schema.ts";
+import { createPace } from "../../shared/policy/pace.ts";
 import { showInvisible } from "../../shared/util/text.ts";
 import { jsonReply } from "../http/app.ts";
 import { type AdminApi, heldReply, idInPath, queryOf, readAdminBody } from "./api.ts";
@@ -43,7 +44,14 @@ export function addAccessRoutes(api: AdminApi): void {
     const query = validate(auditQuery, queryOf(c));
     const page = await listAudit(services, query);
     if (query.format !== "jsonl") return jsonReply(c, page);
-    return c.body(page.items.map((entry) => `${showInvisible(JSON.stringify(entry))}\n`).join(""), 200, {
+    const pace = createPace();
+    let lines = "";
+    for (const entry of page.items) {
+      const line = JSON.stringify(entry);
+      await pace(line.length / 10);
+      lines += `${showInvisible(line)}\n`;
+    }
+    return c.body(lines, 200, {
       "content-type": "application/x-ndjson",
       "cache-control": "no-store",
       ...(page.next_cursor && { "x-next-cursor": page.next_cursor }),

@@ -9,6 +9,7 @@ import {
   previewItem,
   updateItem,
 } from "../../shared/admin/crud.ts";
+import { presentPage } from "../../shared/admin/paging.ts";
 import type { Managed } from "../../shared/config/records.ts";
 import type { Services } from "../../shared/services.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
@@ -45,7 +46,7 @@ export function addCollectionRoutes<Item extends Managed>(
 
   api("GET", path, "read", async (c, { services }) => {
     const page = await listItems(services, collection, queryOf(c));
-    return jsonReply(c, { ...page, items: await collection.present(page.items, services) });
+    return jsonReply(c, await presentPage(page, (items) => collection.present(items, services)));
   });
   api("GET", `${path}/:id`, "read", async (c, { services }) =>
     reply(c, services, { after: await getItem(services, collection, idInPath(c)) }),

@@ -3,7 +3,7 @@ import { fields, oneOf, validate } from "../config/schema.ts";
 import { conflict, forbidden, notFound, Outage } from "../errors.ts";
 import type { Services } from "../services.ts";
 import { readValue, scan } from "../store/records.ts";
-import { canonicalJson, type JsonObject } from "../util/json.ts";
+import { isSameJson, type JsonObject } from "../util/json.ts";
 import { isoTime } from "../util/time.ts";
 import { actorOf, isSameActor } from "./actor.ts";
 import { admins } from "./admins.ts";
@@ -137,8 +137,8 @@ async function carryOut(
   const resource = resourceOf(content.resource);
   const { change } = content;
   const current = (await resource.load(services, change.id)) ?? null;
-  const shown = (state: unknown): string => canonicalJson(state && resource.describe(state));
-  if (shown(current) !== shown(change.before))
+  const shown = (state: unknown): unknown => state && resource.describe(state);
+  if (!isSameJson(shown(current), shown(change.before)))
     return `the ${resource.label} has changed since this was asked for`;
 
   const after =

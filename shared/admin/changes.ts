@@ -1,7 +1,7 @@
 import { rejection } from "../binding/presented-token.ts";
 import type { Services } from "../services.ts";
 import type { ThrowIfLate } from "../util/deadline.ts";
-import { canonicalJson, type JsonObject } from "../util/json.ts";
+import { isSameJson, type JsonObject } from "../util/json.ts";
 import { readSettings } from "./access-records.ts";
 import { type Permission, type Principal, requirePermission } from "./actor.ts";
 import { type Approval, openApproval, RBAC_CHANGE } from "./approval-records.ts";
@@ -82,7 +82,7 @@ export function submit<State>(
   return transactAs(context, "write", async (transaction) => {
     const { dual_control } = await readSettings(services);
     const change = await plan(transaction);
-    if (canonicalJson(change.before) === canonicalJson(change.after)) return change;
+    if (isSameJson(change.before, change.after)) return change;
 
     if (!dual_control || resource.isUrgent?.(change)) {
       await applyChange(transaction, resource, change, { actor: principal, request_id: requestId });

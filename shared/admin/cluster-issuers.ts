@@ -83,7 +83,9 @@ async function readPublicKeys(given: unknown): Promise<JWK[]> {
   if (parts.length === 0 || parts.length > MAX_KEYS)
     throw invalidField("public_keys", `must hold 1 to ${MAX_KEYS} keys.`);
   try {
-    const { keys } = await clusterJwks((await Promise.all(parts.map(readPart))).flat());
+    const found: TrustedKey[] = [];
+    for (const part of parts) found.push(...(await readPart(part)));
+    const { keys } = await clusterJwks(found);
     if (keys.length > MAX_KEYS) throw new PemError(`must hold at most ${MAX_KEYS} keys.`);
     return keys;
   } catch (error) {

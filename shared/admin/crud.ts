@@ -4,7 +4,7 @@ import { validate, wholeNumber } from "../config/schema.ts";
 import { invalidField, notFound, RequestError } from "../errors.ts";
 import type { Services } from "../services.ts";
 import { scan } from "../store/records.ts";
-import { canonicalJson, type JsonObject } from "../util/json.ts";
+import { isSameJson, type JsonObject } from "../util/json.ts";
 import { isoTime } from "../util/time.ts";
 import { type AdminContext, type Submitted, submit } from "./changes.ts";
 import {
@@ -109,7 +109,7 @@ async function edited<Item extends Managed>(
   const ignored = ["id", "version", "created_at", "updated_at", ...collection.derivedFields];
   const body = Object.fromEntries(Object.entries(patch).filter(([field]) => !ignored.includes(field)));
   const after = { ...before, ...(await collection.draft({ services, id, body, existing: before })) };
-  return canonicalJson(after) === canonicalJson(before)
+  return isSameJson(after, before)
     ? before
     : { ...after, version: version + 1, updated_at: isoTime(services.now()) };
 }

@@ -11,7 +11,7 @@ import { invalidField } from "../errors.ts";
 import { MAX_TOKEN_TTL_SECONDS } from "../issue/key-schedule.ts";
 import { IDENTITY_TYPES, TYPE_NAMES } from "../registry.ts";
 import type { Services } from "../services.ts";
-import { canonicalJson, isObject, type JsonObject, mergePatch } from "../util/json.ts";
+import { isObject, isSameJson, type JsonObject, mergePatch } from "../util/json.ts";
 import type { TypeName } from "../verify/identity.ts";
 import { reviewerDestination } from "../verify/k8s-token-review.ts";
 import type { Draft, DraftRequest } from "./collection.ts";
@@ -62,8 +62,7 @@ export async function draftMethod({
     throw invalidField("type", "cannot be changed. Create another method.");
 
   // A config that stays is not judged again: a method can always be disabled, whatever has changed around it.
-  const keepsConfig =
-    existing !== undefined && canonicalJson(input.config) === canonicalJson(existing.config);
+  const keepsConfig = existing !== undefined && isSameJson(input.config, existing.config);
   const { reviewer_token, ...config } = keepsConfig
     ? input.config
     : await readConfig(input.type, input.config, { services, existing, isRestore });

@@ -13,7 +13,7 @@ import { IDENTITY_TYPES, TYPE_NAMES } from "../registry.ts";
 import type { Services } from "../services.ts";
 import { put, readValue, remove, sortable } from "../store/records.ts";
 import type { Write } from "../store/store.ts";
-import { canonicalJson, type JsonObject } from "../util/json.ts";
+import { canonicalJson, isSameJson, type JsonObject } from "../util/json.ts";
 import { isJwtVerifier } from "../verify/jwt-verifier.ts";
 import type { Change } from "./changes.ts";
 import { type Collection, loadItem, loadRetiredId, stageItem } from "./collection.ts";
@@ -66,8 +66,7 @@ export const methods: Collection<Method, v.InferOutput<typeof query>> = {
   isUrgent: ({ before, after }) =>
     before !== null &&
     after?.disabled === true &&
-    canonicalJson(before) ===
-      canonicalJson({ ...after, disabled: false, version: before.version, updated_at: before.updated_at }),
+    isSameJson(before, { ...after, disabled: false, version: before.version, updated_at: before.updated_at }),
 
   async present(items, services) {
     const ids = [...new Set(items.map((method) => method.app_connection_id))];

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { described, fields, flag, line, oneOf, validate } from "../config/schema.ts";
 import { conflict, invalidField } from "../errors.ts";
 import type { Services } from "../services.ts";
-import { canonicalJson, isObject, type JsonObject } from "../util/json.ts";
+import { isObject, isSameJson, type JsonObject } from "../util/json.ts";
 import { admins } from "./admins.ts";
 import { type AdminContext, type Change, type Resource, type Submitted, submit } from "./changes.ts";
 import { loadRetiredId, type RetiredId } from "./collection.ts";
@@ -86,7 +86,7 @@ function replacement(
 ): Change<unknown> {
   const { id, before, after } = change;
   const unchanged = { id, before, after: before };
-  if (contentOf(before) === contentOf(after)) return unchanged;
+  if (isSameJson(contentOf(before), contentOf(after))) return unchanged;
   // Revocations, withdrawals and deletions have no version. A restore never takes one back.
   if (!("version" in before)) return resource.isUrgent?.(change) ? { ...change, isRestore: true } : unchanged;
 
@@ -106,6 +106,6 @@ function resultOf({ before, after }: Change<unknown>): Restored["result"] {
   return before === after ? "unchanged" : before === null ? "created" : "replaced";
 }
 
-function contentOf({ version, updated_at, ...content }: JsonObject): string {
-  return canonicalJson(content);
+function contentOf({ version, updated_at, ...content }: JsonObject): JsonObject {
+  return content;
 }

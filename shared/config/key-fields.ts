@@ -23,11 +23,16 @@ export function pastedKeySet(format: KeySetFormat, description: string): Schema<
   );
 }
 
+/** A key set needs none of these, and pages and log lines would spell out each invisible one. */
+const MAX_ODD_CHARACTERS = 50_000;
+
 function keySetProblem(document: JsonObject, format: KeySetFormat): string | undefined {
   const entries: unknown[] = Array.isArray(document.keys) ? document.keys : [];
   if ([document, ...entries].some((entry) => isObject(entry) && holdsPrivateKey(entry))) {
     return "holds a private or symmetric key. Give public keys only.";
   }
+  if (JSON.stringify(document).split(/[^ -[\]-~]/, MAX_ODD_CHARACTERS + 2).length > MAX_ODD_CHARACTERS + 1)
+    return `must hold at most ${MAX_ODD_CHARACTERS} escapes and characters outside ASCII.`;
   const keys = readKeySet(document, format);
   if (!keys) return 'must have a "keys" list: {"keys": [...]}';
   if (keys.length > MAX_KEYS) return `must hold at most ${MAX_KEYS} keys.`;

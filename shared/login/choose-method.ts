@@ -10,6 +10,8 @@ import type { Presentation } from "./request.ts";
 
 /** One login may cause this many verifications. */
 const MAX_CANDIDATES = 100;
+/** A method can be 1 MiB, and all that arrive together are parsed without a break. */
+const LOADED_AT_ONCE = 20;
 
 /**
  * A login that names a connection: the token's issuer picks among its methods, and exactly one must admit it.
@@ -80,7 +82,11 @@ async function candidatesFor(
     );
   }
 
-  const loaded = await Promise.all(ids.map((id) => services.records.get(methodKey(id))));
+  const loaded: (Method | undefined)[] = [];
+  for (let at = 0; at < ids.length; at += LOADED_AT_ONCE) {
+    const some = ids.slice(at, at + LOADED_AT_ONCE);
+    loaded.push(...(await Promise.all(some.map((id) => services.records.get(methodKey(id))))));
+  }
   const methods = loaded.filter((method): method is Method => method?.app_connection_id === connectionId);
   if (methods.length > 0) return methods;
   const trusted = [...new Set(members.flatMap(({ issuer }) => issuer ?? []))];

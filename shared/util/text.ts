@@ -62,8 +62,17 @@ const NOT_PLAIN_ASCII = /[^ -~]/;
 /** Spells out the characters that a terminal or a viewer would act on, or hide. JSON stays valid JSON. */
 export function showInvisible(text: string): string {
   if (!NOT_PLAIN_ASCII.test(text)) return text;
+  return text.replace(INVISIBLE, (char) => spellings.get(char) ?? spell(char));
+}
+
+/** A text can hold a million invisible characters, but only a few thousand different ones. */
+const spellings = new Map<string, string>();
+
+function spell(char: string): string {
   const escapeUnit = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return text.replace(INVISIBLE, (char) => char.split("").map(escapeUnit).join(""));
+  const spelling = char.split("").map(escapeUnit).join("");
+  spellings.set(char, spelling);
+  return spelling;
 }
 
 export function withoutTrailingSlash(url: string): string {

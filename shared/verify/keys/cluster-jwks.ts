@@ -1,12 +1,17 @@
 import type { JWK } from "jose";
+import { paceAnalysis } from "../../policy/pace.ts";
 import { sha256 } from "../../util/digest.ts";
 import { canonicalJson } from "../../util/json.ts";
 import { PemError } from "../../util/pem.ts";
-import { algorithmsFor, importKey, type TrustedKey } from "./key-set.ts";
+import { algorithmsFor, IMPORT_MICROSECONDS, importKey, type TrustedKey } from "./key-set.ts";
 
 /** Keys as a Kubernetes API server publishes them: `kid` is the SHA-256 of the public key's DER. Repeats are dropped. */
 export async function clusterJwks(keys: TrustedKey[]): Promise<{ keys: JWK[] }> {
-  const published = await Promise.all(keys.map(publish));
+  const published: JWK[] = [];
+  for (const key of keys) {
+    await paceAnalysis(IMPORT_MICROSECONDS);
+    published.push(await publish(key));
+  }
   const distinct = [...new Map(published.map((jwk) => [canonicalJson(jwk), jwk])).values()];
   if (new Set(distinct.map(({ kid }) => kid)).size < distinct.length)
     throw new PemError("holds two different keys with the same kid.");

@@ -4,6 +4,8 @@ import { isObject, type JsonObject } from "../../util/json.ts";
 import { textOrUndefined } from "../identity.ts";
 
 export const MAX_KEYS = 200;
+/** About what importing a P-521 key takes, all of it on the calling thread. */
+export const IMPORT_MICROSECONDS = 1000;
 
 /** A public key that may verify credentials, reduced to what that takes. Plain data, so it can be stored. */
 export interface TrustedKey {

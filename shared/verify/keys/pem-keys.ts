@@ -1,11 +1,13 @@
 import { exportJWK, importSPKI, importX509 } from "jose";
+import { paceAnalysis } from "../../policy/pace.ts";
 import { type PemBlock, PemError, readPublicPem, writePem } from "../../util/pem.ts";
-import { type TrustedKey, toTrustedKey } from "./key-set.ts";
+import { IMPORT_MICROSECONDS, type TrustedKey, toTrustedKey } from "./key-set.ts";
 
 // PEM does not say which algorithm a key is for, and WebCrypto imports nothing without one.
 const ONE_ALGORITHM_PER_KEY_KIND = ["RS256", "ES256", "ES384", "ES512"];
 
 export async function importPemBlock(block: PemBlock): Promise<CryptoKey | undefined> {
+  await paceAnalysis(IMPORT_MICROSECONDS);
   const importer = block.label === "CERTIFICATE" ? importX509 : importSPKI;
   for (const algorithm of ONE_ALGORITHM_PER_KEY_KIND) {
     const key = await importer(writePem(block), algorithm, { extractable: true }).catch(() => undefined);
@@ -15,8 +17,10 @@ export async function importPemBlock(block: PemBlock): Promise<CryptoKey | undef
 }
 
 /** The public key of each certificate or key in a PEM text. They have no `kid`, so each is tried. */
-export function keysFromPem(pem: string): Promise<TrustedKey[]> {
-  return Promise.all(readPublicPem(pem).map(keyFromBlock));
+export async function keysFromPem(pem: string): Promise<TrustedKey[]> {
+  const keys: TrustedKey[] = [];
+  for (const block of readPublicPem(pem)) keys.push(await keyFromBlock(block, keys.length));
+  return keys;
 }
 
 async function keyFromBlock(block: PemBlock, index: number): Promise<TrustedKey> {

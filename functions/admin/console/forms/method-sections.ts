@@ -5,7 +5,7 @@ import type { Preset } from "./presets.ts";
 
 export function methodSections(
   preset: Pick<Preset, "type" | "examples" | "claims" | "omits">,
-  connections: Connection[],
+  connections: Pick<Connection, "id" | "name">[],
   hasSecret = false,
 ): Section[] {
   const { trust, rules, advanced } = CONFIG_FIELDS[preset.type];

@@ -119,8 +119,15 @@ export function patchOf(fields: Field[], form: URLSearchParams, record: JsonObje
   return patch;
 }
 
-// A JWT, an admin token, or a private key as PEM or JWK.
-const SECRET = /\beyJ[\w-]{6,2048}\.[\w-]+\.|tfa_[\w-]{16}|PRIVATE KEY|"[dk]"\s*:/;
+// Its end is optional, so that a long run is read once, and not again from each eyJ in it.
+const JWT = /\beyJ[\w-]{6,}(?=(\.[\w-]+\.)?)/g;
+// An admin token, or a private key as PEM or JWK.
+const SECRET = /tfa_[\w-]{16}|PRIVATE KEY|"[dk]"\s*:/;
+
+function looksSecret(text: string): boolean {
+  for (const [, end] of text.matchAll(JWT)) if (end) return true;
+  return SECRET.test(text);
+}
 
 /** What a failed form may show again: no secret field, and no secret that was pasted into another. */
 export function withoutSecrets(fields: Field[], form: URLSearchParams, ownToken: string): URLSearchParams {
@@ -130,8 +137,8 @@ export function withoutSecrets(fields: Field[], form: URLSearchParams, ownToken:
   const holdsSecret = (text: string): boolean =>
     // A kubeconfig holds its private key in base64, next to the CA.
     text.includes(ownToken) ||
-    SECRET.test(text) ||
-    SECRET.test(decodeText(fromBase64(text) ?? new Uint8Array()) ?? "");
+    looksSecret(text) ||
+    looksSecret(decodeText(fromBase64(text) ?? new Uint8Array()) ?? "");
   return new URLSearchParams(
     [...form].map(([name, value]) => [name, secretPaths.includes(name) || holdsSecret(value) ? "" : value]),
   );
