@@ -16,10 +16,11 @@ function connectionLimit(): number {
 }
 
 /**
- * Past the limit, a new connection displaces the one that has waited longest for its client, and the server
- * emits "drop". Node's own `maxConnections` refuses the new one, so held connections would shut out everyone.
+ * Past the limit, a new connection displaces the one that has waited longest for its client.
+ * Node's own `maxConnections` refuses the new one, so held connections would shut out everyone.
  */
-export function limitConnections(server: Server, limit: number = connectionLimit()): Server {
+export function limitConnections(server: Server, onDrop: () => void): void {
+  const limit = connectionLimit();
   /** Each with its unfinished reply. The one that was used last is last. */
   const open = new Map<Socket, ServerResponse | undefined>();
 
@@ -41,7 +42,7 @@ export function limitConnections(server: Server, limit: number = connectionLimit
       }
       open.delete(socket);
       socket.destroy();
-      server.emit("drop");
+      onDrop();
       return;
     }
   }
@@ -70,5 +71,4 @@ export function limitConnections(server: Server, limit: number = connectionLimit
     touch(socket, reply);
     reply.once("close", () => open.get(socket) === reply && touch(socket));
   });
-  return server;
 }

@@ -4,7 +4,6 @@ import { createServer as createTlsServer } from "node:https";
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import { SettingError } from "../../../shared/errors.ts";
-import { limitConnections } from "./connections.ts";
 
 /** PEM texts. */
 export interface TlsOptions {
@@ -23,10 +22,8 @@ const TIMEOUTS = {
 };
 
 export function createHttpServer(tls: TlsOptions | undefined): Server {
-  return limitConnections(tls ? createHttpsServer(tls) : createServer(TIMEOUTS));
-}
-
-function createHttpsServer({ cert, key, clientCa: ca }: TlsOptions): Server {
+  if (!tls) return createServer(TIMEOUTS);
+  const { cert, key, clientCa: ca } = tls;
   try {
     return (
       createTlsServer({

@@ -1,8 +1,9 @@
-import type { IncomingMessage, RequestListener, Server, ServerResponse } from "node:http";
+import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import { getRequestListener } from "@hono/node-server";
 import type { Log } from "../../../shared/log.ts";
 import type { Clock } from "../../../shared/util/time.ts";
 import type { App } from "../../http/app.ts";
+import { limitConnections } from "./connections.ts";
 import { thumbprintOf } from "./http-server.ts";
 import { nextTurn } from "./next-turn.ts";
 import { createCapacity, RequestPlace } from "./request-place.ts";
@@ -12,10 +13,11 @@ import { shedLog } from "./shed-log.ts";
 const MAX_PIPELINED = 1000;
 
 /** The app needs its own address, so a request can come before `currentApp` has one to give. */
-export function requestListener(
+export function answerRequests(
+  server: Server,
   currentApp: () => App | undefined,
   ports: { log: Log; now: Clock },
-): RequestListener {
+): void {
   const noteShed = shedLog(ports);
   const capacity = createCapacity(noteShed);
   const places = new WeakMap<object, RequestPlace>();
@@ -55,9 +57,9 @@ export function requestListener(
     });
   }
 
-  return function (this: Server, incoming, outgoing) {
-    if (this.listenerCount("drop") === 0) this.on("drop", () => noteShed("connections"));
+  limitConnections(server, () => noteShed("connections"));
+  server.on("request", (incoming, outgoing) => {
     if (outgoing.socket) void serve(incoming, outgoing);
     else serveAfterEarlierReplies(incoming, outgoing);
-  };
+  });
 }

@@ -24,7 +24,7 @@ import { drain, listen, urlOf } from "./listen.ts";
 import { metricsRoute } from "./metrics-route.ts";
 import { openKeys, startKeyRing } from "./open-keys.ts";
 import { PrometheusMetrics } from "./prometheus.ts";
-import { requestListener } from "./request-listener.ts";
+import { answerRequests } from "./request-listener.ts";
 import { logToStdout } from "./stdout-log.ts";
 
 export interface ServerOptions {
@@ -98,10 +98,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     const deployedKeys = await openKeys(env, files, ports);
 
     let app: App | undefined;
-    server.on(
-      "request",
-      requestListener(() => app, ports),
-    );
+    answerRequests(server, () => app, ports);
     const url = urlOf(tls ? "https" : "http", host, await listen(server, host, options.port));
 
     const issuer = publicUrl ?? url;

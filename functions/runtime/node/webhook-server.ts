@@ -4,7 +4,7 @@ import { createWebhookApp } from "../../webhook/app.ts";
 import type { Webhook } from "../../webhook/routes.ts";
 import { createHttpServer } from "./http-server.ts";
 import { drain, listen, urlOf } from "./listen.ts";
-import { requestListener } from "./request-listener.ts";
+import { answerRequests } from "./request-listener.ts";
 import { readTlsPair, type TlsFiles, watchTlsPair } from "./tls-files.ts";
 
 export interface WebhookServerOptions extends TlsFiles {
@@ -27,10 +27,7 @@ export async function startWebhookServer(
   const app = createWebhookApp(webhook);
   const pair = await readTlsPair(options);
   const server = createHttpServer(pair) as Server;
-  server.on(
-    "request",
-    requestListener(() => app, webhook),
-  );
+  answerRequests(server, () => app, webhook);
   // Longer than the 90 s for which the API server keeps an idle connection, or a review could go into a closed one.
   server.keepAliveTimeout = 95_000;
   const url = urlOf("https", host, await listen(server, host, port));
