@@ -1,9 +1,8 @@
+import type { AdminContext } from "../../../../shared/admin/changes.ts";
 import { listItems } from "../../../../shared/admin/crud.ts";
 import { methods } from "../../../../shared/admin/methods.ts";
 import type { Page } from "../../../../shared/admin/paging.ts";
-import { CONNECTIONS, type Connection } from "../../../../shared/config/records.ts";
-import type { Services } from "../../../../shared/services.ts";
-import { readAll } from "../../../../shared/store/records.ts";
+import { type ConnectionChoice, connectionChoices } from "../connection-choices.ts";
 import {
   HEALTH_STATES,
   healthBadge,
@@ -31,14 +30,14 @@ import { emptyState, link, linkButton, muted } from "../view/parts.ts";
 import { counted, relativeTime, TYPE_LABELS } from "../view/words.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
 
-type Connections = Map<number, Connection>;
+type Connections = Map<number, ConnectionChoice>;
 
 export function addMethodList(pages: Pages): void {
   pages("GET", "/methods", "read", async (visit) => {
     const { services, url, canWrite } = visit;
     const filters = filtersOf(visit, "q", "type", "tag", "app_connection_id", "health");
-    const connections = new Map((await readAll(services.store, CONNECTIONS)).map((each) => [each.id, each]));
-    const { items, next_cursor } = await findMethods(services, filters, connections);
+    const connections = new Map((await connectionChoices(services)).map((each) => [each.id, each]));
+    const { items, next_cursor } = await findMethods(visit.context, filters, connections);
     const isFirstRun = items.length === 0 && Object.keys(filters).length === 0;
 
     const bar = filterBar(visit, [
@@ -81,7 +80,7 @@ export function addMethodList(pages: Pages): void {
 
 /** Health is not stored with a method, so that filter is applied here, to as many of the API's pages as it takes. */
 async function findMethods(
-  services: Services,
+  { services, throwIfLate }: AdminContext,
   { health, ...filters }: Record<string, string>,
   connections: Connections,
 ): Promise<Page<MethodView>> {
@@ -92,9 +91,11 @@ async function findMethods(
     for (const method of await viewsOf(services, items)) {
       if (health && healthState(method, connections.get(method.app_connection_id)) !== health) continue;
       if (found.length === PAGE_SIZE) return { items: found, next_cursor: String(found.at(-1)?.id) };
-      found.push(method);
+      // A row does not show the config, and fifty of them can be 50 MB.
+      found.push({ ...method, config: {} });
     }
     if (!health || !next_cursor) return { items: found, next_cursor };
+    throwIfLate();
     query = { ...filters, cursor: next_cursor };
   }
 }
@@ -102,7 +103,7 @@ async function findMethods(
 function methodRow(
   { url, services }: AdminVisit,
   method: MethodView,
-  connection: Connection | undefined,
+  connection: ConnectionChoice | undefined,
 ): Content[] {
   const { id, name, tags, type, warnings, last_error, last_used_at } = method;
   const tagLinks = tags.map((tag) => html`<a class="tag" href="${url("/methods", { tag })}">${tag}</a> `);

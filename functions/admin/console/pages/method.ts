@@ -2,10 +2,11 @@ import { connections } from "../../../../shared/admin/connections.ts";
 import { getItem, updateItem } from "../../../../shared/admin/crud.ts";
 import { methods } from "../../../../shared/admin/methods.ts";
 import { revoke } from "../../../../shared/admin/revocations.ts";
-import { CONNECTIONS, type Connection } from "../../../../shared/config/records.ts";
+import type { Connection } from "../../../../shared/config/records.ts";
 import { recentRefusalsKey } from "../../../../shared/login/activity.ts";
-import { readAll, readValue } from "../../../../shared/store/records.ts";
+import { readValue } from "../../../../shared/store/records.ts";
 import { idInPath } from "../../api.ts";
+import { connectionChoices } from "../connection-choices.ts";
 import { CONFIG_FIELDS } from "../forms/config-fields.ts";
 import { addEditing, postedVersion } from "../forms/editing.ts";
 import { methodSections } from "../forms/method-sections.ts";
@@ -37,11 +38,7 @@ export function addMethodPages(pages: Pages): void {
   pages("GET", "/methods/:id", "read", methodPage);
 
   addEditing(pages, ["/methods", "Methods"], methods, async (method, { services }) =>
-    methodSections(
-      method,
-      await readAll(services.store, CONNECTIONS),
-      method.sealed_reviewer_token !== undefined,
-    ),
+    methodSections(method, await connectionChoices(services), method.sealed_reviewer_token !== undefined),
   );
 
   // With no If-Match: in an emergency, a colleague's edit must not get in the way.

@@ -1,12 +1,12 @@
 import { createItem } from "../../../../shared/admin/crud.ts";
 import { methods } from "../../../../shared/admin/methods.ts";
 import { proposeMethod } from "../../../../shared/config/propose.ts";
-import { CONNECTIONS, type Connection } from "../../../../shared/config/records.ts";
+import { CONNECTIONS } from "../../../../shared/config/records.ts";
 import { invalidField, notFound, type RequestError } from "../../../../shared/errors.ts";
 import { MAX_LOGIN_BYTES } from "../../../../shared/login/request.ts";
-import { readAll } from "../../../../shared/store/records.ts";
 import type { JsonObject } from "../../../../shared/util/json.ts";
 import { decodeJwt } from "../../../../shared/verify/jwt.ts";
+import { type ConnectionChoice, connectionChoices } from "../connection-choices.ts";
 import { control } from "../forms/controls.ts";
 import { type Field, fieldsOf } from "../forms/fields.ts";
 import { type Form, formPage, submitForm } from "../forms/form.ts";
@@ -61,7 +61,7 @@ export function addNewMethodPages(pages: Pages): void {
 
   pages("POST", "/methods/new/:preset", "write", async (visit) => {
     const preset = presetNamed(visit.c.req.param("preset"));
-    const form = formFor(preset, await readAll(visit.services.store, CONNECTIONS));
+    const form = formFor(preset, await connectionChoices(visit.services));
     return submitForm(visit, form, async () => {
       const body = { ...bodyOf(fieldsOf(form.sections), visit.form), type: preset.type };
       const change = await createItem(visit.context, methods, body);
@@ -81,7 +81,7 @@ function chosenConnection({ c, form }: AdminVisit): string | undefined {
   return /^\d+$/.exec(form.get("connection") ?? c.req.query("connection") ?? "")?.[0];
 }
 
-function formFor(preset: Preset, connections: Connection[]): Form {
+function formFor(preset: Preset, connections: ConnectionChoice[]): Form {
   return {
     title: `New method: ${preset.label}`,
     trail: [
@@ -102,7 +102,7 @@ async function startForm(
   start: JsonObject,
   intro?: Form["intro"],
 ): Promise<Response> {
-  const connections = await readAll(visit.services.store, CONNECTIONS);
+  const connections = await connectionChoices(visit.services);
   const form = { ...formFor(preset, connections), intro };
   const fields = fieldsOf(form.sections);
   const app_connection_id =

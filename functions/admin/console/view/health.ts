@@ -1,9 +1,10 @@
 import type { Health } from "../../../../shared/admin/health.ts";
 import { methods } from "../../../../shared/admin/methods.ts";
-import type { Connection, Method } from "../../../../shared/config/records.ts";
+import type { Method } from "../../../../shared/config/records.ts";
 import type { RefusalSummary } from "../../../../shared/login/activity.ts";
 import type { Services } from "../../../../shared/services.ts";
 import type { JsonObject } from "../../../../shared/util/json.ts";
+import type { ConnectionChoice } from "../connection-choices.ts";
 import type { Visit } from "../visit.ts";
 import type { Html } from "./html.ts";
 import { rowLink, table } from "./lists.ts";
@@ -32,14 +33,14 @@ export const HEALTH_STATES = {
 
 export function healthState(
   method: MethodView,
-  connection: Connection | undefined,
+  connection: ConnectionChoice | undefined,
 ): keyof typeof HEALTH_STATES {
   if (method.disabled || connection?.disabled) return "disabled";
   if (method.last_error) return "failing";
   return method.last_used_at ? "healthy" : "unused";
 }
 
-export function healthBadge(method: MethodView, connection: Connection | undefined): Html {
+export function healthBadge(method: MethodView, connection: ConnectionChoice | undefined): Html {
   const [tone, label] = HEALTH_STATES[healthState(method, connection)];
   return status(tone, connection?.disabled && !method.disabled ? "Connection disabled" : label);
 }

@@ -1,0 +1,10 @@
+import { CONNECTIONS, type Connection } from "../../../shared/config/records.ts";
+import type { Services } from "../../../shared/services.ts";
+import { readParts } from "../../../shared/store/records.ts";
+
+export type ConnectionChoice = Pick<Connection, "id" | "name" | "disabled">;
+
+/** Every connection, for a menu. With its scopes, one can be 40 kB. */
+export function connectionChoices({ store }: Services): Promise<ConnectionChoice[]> {
+  return readParts(store, CONNECTIONS, ({ id, name, disabled }) => ({ id, name, disabled }));
+}
