@@ -10,8 +10,16 @@ import { isoTime } from "../../shared/util/time.ts";
 export interface Transport {
   /** The `x5t#S256` of a client certificate that the platform has verified. */
   certificateThumbprint?: string | undefined;
-  /** Where the runtime itself must shed load. It then reads the body too, to bound the bytes in flight. */
-  place?: Place & { readBody(maxBytes: number): Promise<Uint8Array | undefined> };
+  /** Where the runtime itself must shed load. */
+  place?: Place & BodyReader;
+}
+
+/** Such a runtime reads the body too, to bound the bytes in flight. Both throw Overloaded. */
+export interface BodyReader {
+  /** Undefined when the body is longer. */
+  readBody(maxBytes: number): Promise<Uint8Array | undefined>;
+  /** Takes a place for the work on a body of this size. */
+  enterWithBody(bytes: number): Promise<void>;
 }
 
 export type AppEnv = { Bindings: Transport; Variables: { requestId?: string } };

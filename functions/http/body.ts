@@ -16,12 +16,23 @@ async function readBytes(c: AppContext, maxBytes: number): Promise<Uint8Array | 
 }
 
 export async function readText(c: AppContext, maxBytes: number): Promise<string> {
+  const bytes = await receiveBody(c, maxBytes);
+  await c.env.place?.enterWithBody(bytes.length);
+  return textOf(bytes);
+}
+
+/** It takes no place, so the caller must bound the work on it. */
+export async function receiveBody(c: AppContext, maxBytes: number): Promise<Uint8Array> {
   const bytes = await readBytes(c, maxBytes).catch((error: unknown) => {
     throw error instanceof Overloaded ? error : invalidField("body", "ended before it was complete.");
   });
   if (!bytes || bytes.length > maxBytes) {
     throw new RequestError(413, "payload_too_large", `body: must be at most ${maxBytes / 1024} KiB.`);
   }
+  return bytes;
+}
+
+export function textOf(bytes: Uint8Array): string {
   const text = decodeText(bytes);
   if (text === undefined) throw invalidField("body", "must be UTF-8 text, not compressed.");
   return text;

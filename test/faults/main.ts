@@ -3,16 +3,28 @@ import { parseArgs } from "node:util";
 import { startDynamoDb } from "../support/dynamodb.ts";
 import { startProxiedDeployment } from "./deployment.ts";
 import { runKills, STORES } from "./kills.ts";
+import { runLargeReads } from "./large-reads.ts";
+import { runLargestInputs } from "./largest/run.ts";
 import { FAULTS, faultsOf, UPSTREAMS } from "./misbehaviours.ts";
+import { FLOODS } from "./overload/floods.ts";
+import { runFlood } from "./overload/run.ts";
 import { createRandom } from "./random.ts";
-import { KILL_COLUMNS, startTable, UPSTREAM_COLUMNS, violationsOf } from "./report.ts";
+import {
+  HOLD_COLUMNS,
+  KILL_COLUMNS,
+  MEMORY_COLUMNS,
+  OVERLOAD_COLUMNS,
+  startTable,
+  UPSTREAM_COLUMNS,
+  violationsOf,
+} from "./report.ts";
 import { createTraffic } from "./traffic.ts";
 import { healthyLoad, runUpstreamFault } from "./upstream-fault.ts";
 
 /** Six seconds of load, so that each fault outlasts the five for which methods are cached. */
 const ROUNDS = 17;
 const KILLS = 20;
-const PARTS = [...UPSTREAMS, "kills"];
+const PARTS = [...UPSTREAMS, "kills", "inputs", "memory", "overload"];
 
 const { values } = parseArgs({
   options: { seed: { type: "string", default: "1" }, only: { type: "string" }, fault: { type: "string" } },
@@ -56,19 +68,51 @@ async function killServers(dynamoDb) {
   }
 }
 
-console.log(`Seed ${values.seed}, Node ${process.version}, ${cpus().length} × ${cpus()[0]?.model}`);
-const dynamoDb = await startDynamoDb();
-try {
-  if (only !== "kills") await breakUpstreams(dynamoDb, only ? [only] : UPSTREAMS);
-  if (only === "kills" || !(only || onlyFault)) await killServers(dynamoDb);
-} finally {
-  await dynamoDb.stop();
+async function sendLargestInputs() {
+  const printRow = startTable(HOLD_COLUMNS);
+  for (const result of await runLargestInputs({ crowd: 100, clocks: ["cpuMs", "wallMs"] })) {
+    results.push(result);
+    printRow(result);
+  }
 }
+
+async function readLargeRecords(dynamoDb) {
+  const printRow = startTable(MEMORY_COLUMNS);
+  for (const result of await runLargeReads(dynamoDb, { records: 100 })) {
+    results.push(result);
+    printRow(result);
+  }
+}
+
+async function overload() {
+  const printRow = startTable(OVERLOAD_COLUMNS);
+  for (const flood of FLOODS) {
+    results.push(await runFlood(flood));
+    printRow(results.at(-1));
+  }
+}
+
+async function withDynamoDb(run) {
+  const dynamoDb = await startDynamoDb();
+  await run(dynamoDb).finally(() => dynamoDb.stop());
+}
+
+console.log(`Seed ${values.seed}, Node ${process.version}, ${cpus().length} × ${cpus()[0]?.model}`);
+const parts = only ? [only] : onlyFault ? UPSTREAMS : PARTS;
+const upstreams = UPSTREAMS.filter((upstream) => parts.includes(upstream));
+if (upstreams.length > 0) await withDynamoDb((dynamoDb) => breakUpstreams(dynamoDb, upstreams));
+if (parts.includes("kills")) await withDynamoDb(killServers);
+if (parts.includes("inputs")) await sendLargestInputs();
+if (parts.includes("memory")) await withDynamoDb(readLargeRecords);
+if (parts.includes("overload")) await overload();
 
 const violations = results.flatMap((result) =>
   violationsOf(result)
     .slice(0, 10)
-    .map((line) => `${result.upstream ?? result.store}, ${result.fault ?? "kills"}: ${line}`),
+    .map(
+      (line) =>
+        `${result.label ?? `${result.upstream ?? result.store}, ${result.fault ?? "kills"}`}: ${line}`,
+    ),
 );
 if (results.length === 0) violations.push("Nothing ran: this upstream has no such fault.");
 console.log(`\n${violations.join("\n") || "Every check passed."}`);

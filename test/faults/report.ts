@@ -12,6 +12,8 @@ function verdictOf({ violations }) {
 }
 
 const seconds = (ms: number) => `${(ms / 1000).toFixed(1)} s`;
+const milliseconds = (ms: number) => `${Math.round(ms)} ms`;
+const megabytes = (mb: number) => `${Math.max(0, Math.round(mb))} MB`;
 
 export const UPSTREAM_COLUMNS = {
   Upstream: ({ upstream }) => upstream,
@@ -34,14 +36,38 @@ export const KILL_COLUMNS = {
   Checks: verdictOf,
 };
 
+export const HOLD_COLUMNS = {
+  Routes: ({ label, routes }) => `${label} (${routes})`,
+  Requests: ({ requests }) => requests,
+  "Longest hold, CPU": ({ worst }) => milliseconds(worst?.cpuMs),
+  "By the clock": ({ wallMs }) => milliseconds(wallMs),
+  "Its request": ({ worst }) =>
+    worst && `\`${worst.route.replace("/workload-identity", "")}\`: ${worst.input}`,
+  Checks: verdictOf,
+};
+
+export const MEMORY_COLUMNS = {
+  Read: ({ label }) => label,
+  "Embedded store": ({ growth }) => megabytes(growth.embedded),
+  DynamoDB: ({ growth }) => megabytes(growth.DynamoDB),
+  Checks: verdictOf,
+};
+
+export const OVERLOAD_COLUMNS = {
+  Flood: ({ label }) => label,
+  Sent: ({ sent }) => sent,
+  Shed: ({ shed }) => shed,
+  Memory: ({ growth }) => megabytes(growth),
+  "Slowest bystander": ({ slowestMs }) => milliseconds(slowestMs),
+  Checks: verdictOf,
+};
+
 /** Prints a Markdown table's head, and returns how to print each row as its result comes in. */
 export function startTable(columns) {
   const names = Object.keys(columns);
-  const widths = names.map((name) => Math.max(name.length, name === "Fault" ? 12 : 8));
-  const print = (cells) =>
-    console.log(`| ${cells.map((cell, n) => String(cell).padEnd(widths[n])).join(" | ")} |`);
+  const print = (cells) => console.log(`| ${cells.join(" | ")} |`);
   console.log();
   print(names);
-  print(widths.map((width) => "-".repeat(width)));
+  console.log(`|${"---|".repeat(names.length)}`);
   return (result) => print(Object.values(columns).map((cellOf) => cellOf(result)));
 }

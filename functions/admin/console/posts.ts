@@ -1,6 +1,6 @@
 import { forbidden } from "../../../shared/errors.ts";
 import { sha256 } from "../../../shared/util/digest.ts";
-import { parseForm, readText } from "../../http/body.ts";
+import { parseForm } from "../../http/body.ts";
 import type { Visit } from "./visit.ts";
 
 /** The browser's word on where a form came from. A client that is no browser says nothing, and is left to the token. */
@@ -15,10 +15,9 @@ export function requireSameOrigin({ c, services }: Visit): void {
 }
 
 /** Browsers send a text area's line breaks as CRLF. */
-export async function readPostedForm({ c }: Visit, maxBytes: number): Promise<URLSearchParams> {
+export function parsePostedForm(text: string): URLSearchParams {
   const form = new URLSearchParams();
-  for (const [name, value] of parseForm(await readText(c, maxBytes)))
-    form.append(name, value.replace(/\r\n?/g, "\n"));
+  for (const [name, value] of parseForm(text)) form.append(name, value.replace(/\r\n?/g, "\n"));
   return form;
 }
 

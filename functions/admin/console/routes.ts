@@ -5,6 +5,7 @@ import type { Services } from "../../../shared/services.ts";
 import type { ThrowIfLate } from "../../../shared/util/deadline.ts";
 import { sha256 } from "../../../shared/util/digest.ts";
 import { type App, type AppContext, logFailure, publicError, requestIdOf } from "../../http/app.ts";
+import { readText, receiveBody, textOf } from "../../http/body.ts";
 import { inLaneOf, placeOf, withRequestDeadline } from "../../http/place.ts";
 import { MAX_ADMIN_BYTES } from "../api.ts";
 import { ASSETS, serveAsset } from "./assets/serve.ts";
@@ -20,7 +21,7 @@ import { addMethodList } from "./pages/method-list.ts";
 import { addNewMethodPages } from "./pages/new-method.ts";
 import { addRefusalPages } from "./pages/refusals.ts";
 import { askToSignIn, MAX_SIGN_IN_BYTES, signIn, signInPage, signOut } from "./pages/sign-in.ts";
-import { hasCsrfToken, readPostedForm, requireSameOrigin } from "./posts.ts";
+import { hasCsrfToken, parsePostedForm, requireSameOrigin } from "./posts.ts";
 import { redirect } from "./replies.ts";
 import { readSession } from "./session.ts";
 import { type AdminVisit, CONSOLE_PATH, type Pages, type Visit, visitOf } from "./visit.ts";
@@ -70,7 +71,7 @@ export function addConsole(
         answer(admin, async () => {
           requirePermission(principal, needs);
           if (visit.c.req.method !== "POST") return handler(admin);
-          const form = await readPostedForm(visit, MAX_ADMIN_BYTES);
+          const form = parsePostedForm(await readText(visit.c, MAX_ADMIN_BYTES));
           if (!(await hasCsrfToken(form, session.csrf)))
             throw forbidden(
               "This form is not from your current session, so nothing was done. Open it again.",
@@ -94,8 +95,11 @@ export function addConsole(
   app.post(
     `${CONSOLE_PATH}/sign-in`,
     forAnyone(async (visit) => {
-      const form = await readPostedForm(visit, MAX_SIGN_IN_BYTES);
-      return placeOf(visit.c).checkInTurn(async () => signIn(visit, form, await hashOfBootstrap()));
+      // In no lane, which a stranger could fill.
+      const body = await receiveBody(visit.c, MAX_SIGN_IN_BYTES);
+      return placeOf(visit.c).checkInTurn(async () =>
+        signIn(visit, parsePostedForm(textOf(body)), await hashOfBootstrap()),
+      );
     }),
   );
 

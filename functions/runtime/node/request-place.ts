@@ -2,15 +2,17 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { sleep } from "../../../shared/util/async.ts";
 import { Overloaded, type Place, type PoolName } from "../../../shared/util/place.ts";
 import { BoundedBytes } from "../../../shared/util/stream.ts";
+import type { BodyReader } from "../../http/app.ts";
 import { nextTurn } from "./next-turn.ts";
 import { countedBytes, type Lane, Pool } from "./pool.ts";
 import type { NoteShed } from "./shed-log.ts";
 import { Turns } from "./turns.ts";
 
 const CHECKS_AT_ONCE = 64;
-/** Larger than any login. */
-const LARGE_BODY_BYTES = 64 * 1024;
-/** Behind a large body, other requests get a millisecond for each of these. */
+/** Nearly every login is small, and none is more than medium. */
+const SMALL_BODY_BYTES = 8 * 1024;
+const MEDIUM_BODY_BYTES = 64 * 1024;
+/** Behind a body that is not small, others get as long as its turn took, and a millisecond for each of these. */
 const BYTES_PER_PAUSE_MS = 32 * 1024;
 /** A body can come in chunks of one byte, and Node would hand over 300,000 of them without a break. */
 const CHUNKS_PER_TURN = 4096;
@@ -20,7 +22,8 @@ const UNREAD_REPLY_MS = 30_000;
 export interface Capacity {
   pools: Record<PoolName, Pool>;
   checks: Turns;
-  largeBodies: Turns;
+  /** How many strangers' bodies are parsed in one turn of the event loop. */
+  parsing: Record<"small" | "medium" | "large", Turns>;
   noteShed: NoteShed;
 }
 
@@ -28,13 +31,13 @@ export function createCapacity(noteShed: NoteShed): Capacity {
   return {
     pools: { strangers: new Pool(), logins: new Pool(), readers: new Pool(), admins: new Pool() },
     checks: new Turns(CHECKS_AT_ONCE),
-    largeBodies: new Turns(1),
+    parsing: { small: new Turns(32), medium: new Turns(4), large: new Turns(1) },
     noteShed,
   };
 }
 
 /** A request takes no place until it has its body or a known caller, so the public documents always answer. */
-export class RequestPlace implements Place {
+export class RequestPlace implements Place, BodyReader {
   readonly #capacity: Capacity;
   readonly #incoming: IncomingMessage;
   readonly #outgoing: ServerResponse;
@@ -77,62 +80,7 @@ export class RequestPlace implements Place {
   }
 
   /** Undefined when the body is longer than `maxBytes`. */
-  async readBody(maxBytes: number): Promise<Uint8Array | undefined> {
-    const body = await this.#receive(maxBytes);
-    if (!body) return undefined;
-    const isLarge = body.length > LARGE_BODY_BYTES;
-    const isStranger = this.#pool === "strangers";
-    const lane =
-      this.#lane?.name ?? (isLarge ? "large bodies" : `routes that take up to ${maxBytes / 1024} KiB`);
-    this.#leave();
-    this.#bytes = countedBytes(body.length);
-    this.enter(this.#pool, lane);
-    if (isLarge && isStranger) await this.#spaceOut(body.length);
-    return body;
-  }
-
-  /** A reply that the client does not take stays in memory. */
-  watchReply(): void {
-    const { pools, noteShed } = this.#capacity;
-    const outgoing = this.#outgoing;
-    if (outgoing.destroyed || outgoing.writableLength === 0) return;
-    const drop = (): void => {
-      noteShed("unread_reply");
-      outgoing.destroy();
-    };
-    const transfer = { drop };
-    const pool = pools[this.#pool];
-    outgoing.setTimeout(UNREAD_REPLY_MS, drop).once("close", () => pool.endTransfer(transfer));
-    pool.noteTransfer(transfer, outgoing.writableLength);
-  }
-
-  #leave(): void {
-    if (this.#lane) this.#capacity.pools[this.#pool].leave(this.#lane, this.#bytes);
-    this.#lane = undefined;
-  }
-
-  /** A reply closes when the client hangs up, and when a deadline has answered for it. */
-  #whenClosed(act: () => void): void {
-    if (this.#outgoing.destroyed) act();
-    else this.#outgoing.once("close", act);
-  }
-
-  #wait<Result>(turns: Turns, work: () => Promise<Result>): Promise<Result> {
-    return turns.run(work, (giveUp) => this.#whenClosed(() => giveUp(new Overloaded())));
-  }
-
-  /** Large bodies that arrive together would otherwise be parsed back to back. */
-  #spaceOut(bytes: number): Promise<void> {
-    return new Promise((goOn, reject) => {
-      this.#wait(this.#capacity.largeBodies, async () => {
-        goOn();
-        await nextTurn();
-        await sleep(bytes / BYTES_PER_PAUSE_MS);
-      }).catch(reject);
-    });
-  }
-
-  #receive(maxBytes: number): Promise<Uint8Array | undefined> {
+  readBody(maxBytes: number): Promise<Uint8Array | undefined> {
     const { pools, noteShed } = this.#capacity;
     const incoming = this.#incoming;
     const pool = pools[this.#pool];
@@ -164,5 +112,54 @@ export class RequestPlace implements Place {
       pool.noteTransfer(transfer, 0);
       this.#whenClosed(onClose);
     });
+  }
+
+  /** Parsing waits for nothing, so without turns a flood would fill no lane, and would only make everyone wait. */
+  async enterWithBody(bytes: number): Promise<void> {
+    const callersLane = this.#lane?.name;
+    this.#leave();
+    this.#bytes = countedBytes(bytes);
+    if (callersLane) return this.enter(this.#pool, callersLane);
+
+    const size = bytes <= SMALL_BODY_BYTES ? "small" : bytes <= MEDIUM_BODY_BYTES ? "medium" : "large";
+    this.enter("strangers", `${size} bodies`);
+    await new Promise<void>((goOn, reject) => {
+      this.#wait(this.#capacity.parsing[size], async () => {
+        const startedAt = performance.now();
+        goOn();
+        await nextTurn();
+        if (size !== "small") await sleep(performance.now() - startedAt + bytes / BYTES_PER_PAUSE_MS);
+      }).catch(reject);
+    });
+  }
+
+  /** A reply that the client does not take stays in memory. */
+  watchReply(): void {
+    const { pools, noteShed } = this.#capacity;
+    const outgoing = this.#outgoing;
+    if (outgoing.destroyed || outgoing.writableLength === 0) return;
+    const drop = (): void => {
+      noteShed("unread_reply");
+      outgoing.destroy();
+    };
+    const transfer = { drop };
+    const pool = pools[this.#pool];
+    outgoing.setTimeout(UNREAD_REPLY_MS, drop).once("close", () => pool.endTransfer(transfer));
+    pool.noteTransfer(transfer, outgoing.writableLength);
+  }
+
+  #leave(): void {
+    if (this.#lane) this.#capacity.pools[this.#pool].leave(this.#lane, this.#bytes);
+    this.#lane = undefined;
+  }
+
+  /** A reply closes when the client hangs up, and when a deadline has answered for it. */
+  #whenClosed(act: () => void): void {
+    if (this.#outgoing.destroyed) act();
+    else this.#outgoing.once("close", act);
+  }
+
+  #wait<Result>(turns: Turns, work: () => Promise<Result>): Promise<Result> {
+    return turns.run(work, (giveUp) => this.#whenClosed(() => giveUp(new Overloaded())));
   }
 }
