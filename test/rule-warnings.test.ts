@@ -50,6 +50,7 @@ describe("an entry that looks pasted", () => {
   it.each([
     [`${IAM}:role/etl+prod`, `${IAM}:role/etlprod`, `${IAM}:role/etl\\+prod`, arns],
     [`${IAM}:user/team/jo.li`, `${IAM}:user/team/joxli`, `${IAM}:user/team/jo\\.li`, arns],
+    ["ad|123abc", "ad", "ad\\|123abc", subjects],
     ["auth0|5f7c8e", "auth0", "auth0\\|5f7c8e", subjects],
     ["google-oauth2|1047", "google-oauth2", "google-oauth2\\|1047", subjects],
     ["dependabot[bot]", "dependabotb", "dependabot\\[bot\\]", subjects],
@@ -270,6 +271,8 @@ describe("rules that admit everyone", () => {
       "job:a|(.*)",
       "[0-9a-f-]{36}",
       "repo:.*",
+      "\\d+",
+      ".+@.+",
     ].map((entry) => subjects(entry)),
     subjects(...times(999, (n) => `.*-${n}`), ".*"),
     subjects("[a-m].*", "[^a-m].*"),

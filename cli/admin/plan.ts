@@ -1,4 +1,5 @@
 import { sharedAudienceWarnings } from "../../shared/admin/connections.ts";
+import { adminAudience } from "../../shared/config/audiences.ts";
 import type { Connection, Method } from "../../shared/config/records.ts";
 import { isObject, type JsonObject } from "../../shared/util/json.ts";
 import { nearestName } from "../../shared/util/nearest.ts";
@@ -138,6 +139,7 @@ function warnOfSharedAudiences(steps: Step[]): void {
     action === "create" ? body?.audience !== undefined : changes.some((line) => line.startsWith("audience:")),
   );
   for (const step of taking) {
+    if (String(step.after?.audience).endsWith(adminAudience(""))) continue;
     const others = taking.filter((other) => other !== step && other.after?.audience === step.after?.audience);
     step.warnings.push(...sharedAudienceWarnings(others.map(({ name }) => name)));
   }

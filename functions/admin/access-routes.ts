@@ -28,7 +28,7 @@ export function addAccessRoutes(api: AdminApi): void {
 
   api("GET", "/settings", "read", async (c, context) => {
     const current = await readSettings(context.services);
-    return jsonReply(c, presentSettings(current, context), 200, { etag: etagOf(current) });
+    return jsonReply(c, await presentSettings(current, context), 200, { etag: etagOf(current) });
   });
   api("PATCH", "/settings", "write", async (c, context) => {
     const { after, approval } = await updateSettings(
@@ -37,7 +37,12 @@ export function addAccessRoutes(api: AdminApi): void {
       c.req.header("if-match"),
     );
     if (approval) return heldReply(c, context.services, approval);
-    return jsonReply(c, after && presentSettings(after, context), 200, after ? { etag: etagOf(after) } : {});
+    return jsonReply(
+      c,
+      after && (await presentSettings(after, context)),
+      200,
+      after ? { etag: etagOf(after) } : {},
+    );
   });
 
   api("GET", "/audit", "read", async (c, { services }) => {

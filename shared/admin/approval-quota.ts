@@ -8,7 +8,9 @@ import type { Transaction } from "./transaction.ts";
 
 /** Room for one `apply` of a large file. Withdrawn requests count, or asking and withdrawing would have no bound. */
 const MAX_FOR_A_METHOD = 1000;
-const MAX_ACTIONS_FOR_A_WORKLOAD = 100;
+const MAX_PENDING_ACTIONS = 100;
+/** So that one workload cannot use up its method's places by asking and withdrawing. */
+const MAX_UNDECIDED_ACTIONS = 200;
 
 interface Request {
   id: number;
@@ -20,8 +22,9 @@ interface Request {
 interface Place {
   id: number;
   expires_at: string;
-  /** The hash of the workload's name, while this is a pending action of its own. */
+  /** The hash of the workload's name, if this is an action of its own. */
   action_of?: string | undefined;
+  withdrawn?: boolean;
 }
 
 function placesKey(workload: Actor): Key<Place[]> {
@@ -50,26 +53,36 @@ export async function takePlace(
     const seconds = Math.ceil((Date.parse(oldest.expires_at) - transaction.services.now()) / 1000);
     throw new RequestError(429, "rate_limited", problem, { "retry-after": String(seconds) });
   }
+  const undecided = (limit: number): string =>
+    `${limit} requests in 24 hours that are pending or were withdrawn. Try again later.`;
+  requireRoom(
+    ownActions.filter(({ withdrawn }) => !withdrawn),
+    MAX_PENDING_ACTIONS,
+    `This workload has ${MAX_PENDING_ACTIONS} pending requests. Withdraw one, or wait until one is decided.`,
+  );
   requireRoom(
     ownActions,
-    MAX_ACTIONS_FOR_A_WORKLOAD,
-    `This workload has ${MAX_ACTIONS_FOR_A_WORKLOAD} pending requests. Withdraw one, or wait until one is decided.`,
+    MAX_UNDECIDED_ACTIONS,
+    `This workload has made ${undecided(MAX_UNDECIDED_ACTIONS)}`,
   );
   requireRoom(
     places,
     MAX_FOR_A_METHOD,
-    `The workloads of this method have made ${MAX_FOR_A_METHOD} requests in 24 hours that no admin has decided. Wait until one is decided, or expires.`,
+    `The workloads of this method have made ${undecided(MAX_FOR_A_METHOD)}`,
   );
   transaction.writes.push(put(placesKey(asker), [...places, { id, expires_at, action_of }]));
 }
 
 export async function releasePlace(
   transaction: Transaction,
-  { id, requested_by: asker, expires_at }: Request,
+  { id, requested_by: asker }: Request,
   decidedBy: Actor,
 ): Promise<void> {
   if (asker.kind !== "workload") return;
-  const left = decidedBy.kind === "workload" ? [{ id, expires_at }] : [];
-  const places = (await placesInUse(transaction, asker)).flatMap((place) => (place.id === id ? left : place));
+  const left = (place: Place): Place[] =>
+    decidedBy.kind === "workload" ? [{ ...place, withdrawn: true }] : [];
+  const places = (await placesInUse(transaction, asker)).flatMap((place) =>
+    place.id === id ? left(place) : place,
+  );
   transaction.writes.push(put(placesKey(asker), places));
 }

@@ -141,7 +141,11 @@ export async function stageItem<Item extends Managed>(
 
   if (!before) {
     await requireFreeId(services, collection, id, change.isRestore ? after?.created_at : undefined);
-    if (await loadRetiredId(services, kind, id)) writes.push(remove(retiredIdKey(kind, id)));
+    const retired = await loadRetiredId(services, kind, id);
+    // A restore that waited for approval knows nothing of a later life of the record.
+    if (after && after.version <= (retired?.last_version ?? 0))
+      throw conflict(`This ${label} has been restored and deleted again since. Ask for it again.`);
+    if (retired) writes.push(remove(retiredIdKey(kind, id)));
     else if (change.isRestore || change.isImport) countPastForeignId(transaction, kind, id);
     else countId(transaction, kind, id);
   }

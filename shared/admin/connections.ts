@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { defaultConnectionAudience } from "../config/audiences.ts";
+import { adminAudience, defaultConnectionAudience } from "../config/audiences.ts";
 import { CONNECTIONS, type Connection, methodsOfConnection } from "../config/records.ts";
 import { described, fields, flag, line, listOf, oneOf, validate } from "../config/schema.ts";
 import { conflict } from "../errors.ts";
@@ -109,8 +109,10 @@ const MAX_NAMED = 5;
 type Holders = Map<string, Pick<Connection, "id" | "name">[]>;
 
 /** For each of these connections' audiences, enough of the stored connections that have it to name in a warning. */
-async function audienceHolders({ store }: Services, items: Connection[]): Promise<Holders> {
+async function audienceHolders({ store, issuer }: Services, items: Connection[]): Promise<Holders> {
   const holders: Holders = new Map(items.map(({ audience }) => [audience, []]));
+  // Connections for Tokenferry itself have no choice of audience, and each grants only the scopes that it lists.
+  holders.delete(adminAudience(issuer));
   for await (const { value } of scan(store, CONNECTIONS)) {
     const found = holders.get(value.audience);
     if (found && found.length <= MAX_NAMED) found.push({ id: value.id, name: value.name });

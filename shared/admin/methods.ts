@@ -132,12 +132,12 @@ async function ownWarnings(method: Method): Promise<string[]> {
 function issuerChangeWarnings({ id, before, after }: Change<Method>): string[] {
   // Many clusters have the same issuer, and all Azure tenants have.
   const whoVouches = (method: Method): string => {
-    const { api_server_url, tenant_id } = method.config as JsonObject;
-    return canonicalJson([issuerOf(method), api_server_url ?? issuerOf(method), tenant_id]);
+    const { api_server_url, jwks_uri, tenant_id } = method.config as JsonObject;
+    return canonicalJson([issuerOf(method), api_server_url ?? issuerOf(method), jwks_uri, tenant_id]);
   };
   if (!before || !after || whoVouches(before) === whoVouches(after)) return [];
   return [
-    `The method's issuer changes, but its sub values keep the prefix "${id}:". A workload of the new issuer gets the sub, and so the access, of the old one's workload with the same name. To keep them apart, create a new method.`,
+    `The method's issuer, or the address that it is asked at, changes, but its sub values keep the prefix "${id}:". A workload of another issuer gets the sub, and so the access, of the old one's workload with the same name. To keep them apart, create a new method.`,
   ];
 }
 
@@ -185,12 +185,11 @@ async function keepTokensInactive(
 ): Promise<void> {
   if (!after) return;
   const { services } = transaction;
-  const comesBack =
-    isRestore &&
-    (before
-      ? before.app_connection_id !== after.app_connection_id
-      : await loadRetiredId(services, methods.kind, after.id));
-  if (comesBack) await revokeUpTo(transaction, after.id, services.now());
+  // Moving a method ends its tokens, and so must moving it back.
+  const endsTokens = before
+    ? before.app_connection_id !== after.app_connection_id
+    : isRestore && (await loadRetiredId(services, methods.kind, after.id));
+  if (endsTokens) await revokeUpTo(transaction, after.id, services.now());
   else if (before?.disabled) await carryRevocationsForward(transaction, before, [after.id]);
 }
 

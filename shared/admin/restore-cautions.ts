@@ -1,6 +1,6 @@
 import { adminAudience, expectedAudience } from "../config/audiences.ts";
 import type { Connection, Method } from "../config/records.ts";
-import type { JsonObject } from "../util/json.ts";
+import { isSameJson, type JsonObject } from "../util/json.ts";
 import { hostedIssuerUrl } from "../verify/keys/hosted-issuers.ts";
 import { type ClusterIssuer, clusterIssuers } from "./cluster-issuers.ts";
 import { connections } from "./connections.ts";
@@ -38,6 +38,24 @@ export function keepLockouts(
     state: { ...backup, ...Object.fromEntries(kept.map(({ field }) => [field, here[field]])) },
     warnings: kept.map(({ warning }) => warning),
   };
+}
+
+function gained(from: unknown, to: unknown): unknown[] {
+  return Array.isArray(to) ? to.filter((entry) => !(Array.isArray(from) && from.includes(entry))) : [];
+}
+
+/** Replacing a record is meant to bring its older content back. The admin should know where that may give more. */
+export function wideningWarnings(here: JsonObject, restored: JsonObject): string[] {
+  const scopes = gained(here.scopes, restored.scopes);
+  const bindings = gained(restored.require_binding, here.require_binding);
+  const differs = (field: string): boolean => !isSameJson(here[field], restored[field]);
+  return [
+    scopes.length > 0 && `It has ${scopes.join(", ")} among its scopes again.`,
+    restored.scopes === null && here.scopes !== null && "It grants all of its connection's scopes again.",
+    bindings.length > 0 && `Its tokens no longer have to be bound by ${bindings.join(" and ")}.`,
+    differs("config") && "It has the backup's rules and keys again. Check whom they admit.",
+    differs("public_keys") && "It has the backup's keys again. Check that you still trust them.",
+  ].filter((warning) => warning !== false);
 }
 
 /** What follows from the service's URL, when the backup was taken under another. */

@@ -132,10 +132,10 @@ const storedSettings = v.strictObject(
   NOT_AS_WRITTEN,
 );
 
-/** A restore never brings back a bootstrap token that was retired here. */
+/** A restore never brings back a bootstrap token that was retired here. One that is displaced is remembered on save. */
 const readStoredSettings: Reader = async ({ state }, services) => {
   const restored = validate(storedSettings, state, "state");
-  const retired = (await readSettings(services)).retired_bootstrap_hash ?? restored.retired_bootstrap_hash;
+  const retired = restored.retired_bootstrap_hash ?? (await readSettings(services)).retired_bootstrap_hash;
   return { id: "settings", state: { ...restored, retired_bootstrap_hash: retired } };
 };
 

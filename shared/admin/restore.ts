@@ -7,7 +7,7 @@ import { admins } from "./admins.ts";
 import { type AdminContext, type Change, type Resource, type Submitted, submit } from "./changes.ts";
 import { loadRetiredId, type RetiredId } from "./collection.ts";
 import { resourceOf } from "./resources.ts";
-import { keepLockouts, movedIssuerWarnings } from "./restore-cautions.ts";
+import { keepLockouts, movedIssuerWarnings, wideningWarnings } from "./restore-cautions.ts";
 import { RECORD_READERS } from "./restore-records.ts";
 
 export const restoreSchema = fields({
@@ -58,6 +58,8 @@ export async function restoreRecord(context: AdminContext, body: JsonObject): Pr
       ...kept.warnings,
       ...movedIssuerWarnings(resource.kind, state, record.source_issuer, services.issuer),
     ];
+    if (before) warnings.push(...wideningWarnings(before, kept.state));
+    if (deleted) warnings.push("It was deleted here, and is now back.");
     if (before) return replacement(resource, { id, before, after: kept.state }, record.overwrite);
     const version = deleted?.last_version && { version: deleted.last_version + 1 };
     return { id, before, after: { ...kept.state, ...version }, isRestore: true };

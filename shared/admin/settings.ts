@@ -6,7 +6,7 @@ import type { JsonObject } from "../util/json.ts";
 import { readSettings, requireEnoughAdmins, SETTINGS_KEY, type Settings } from "./access-records.ts";
 import { type AdminContext, type Resource, type Submitted, submit } from "./changes.ts";
 import { requireMatch, requireVersion } from "./crud.ts";
-import { rememberToken } from "./issued-tokens.ts";
+import { isIssuedHash, rememberToken } from "./issued-tokens.ts";
 
 export const settingsSchema = fields({
   dual_control: v.optional(described(flag, "Every change waits for a second named admin.")),
@@ -33,10 +33,19 @@ export const settings: Resource<Settings> = {
   },
 };
 
-export function presentSettings(state: Settings, { bootstrapHash }: AdminContext): JsonObject {
+/** Undefined when none is set, or when the setting holds a token that can never be one. */
+export async function deployedBootstrapHash({
+  services,
+  bootstrapHash,
+}: AdminContext): Promise<string | undefined> {
+  return bootstrapHash && !(await isIssuedHash(services.store, bootstrapHash)) ? bootstrapHash : undefined;
+}
+
+export async function presentSettings(state: Settings, context: AdminContext): Promise<JsonObject> {
+  const deployed = await deployedBootstrapHash(context);
   return {
     ...settings.describe(state),
-    bootstrap_token_retired: bootstrapHash === undefined || state.retired_bootstrap_hash === bootstrapHash,
+    bootstrap_token_retired: deployed === undefined || state.retired_bootstrap_hash === deployed,
   };
 }
 
@@ -52,7 +61,7 @@ export function updateSettings(
     requireVersion(before, version);
     const kept = before.retired_bootstrap_hash;
     // The field speaks of the deployed token alone, so false does not bring back an earlier one.
-    const deployed = context.bootstrapHash ?? kept;
+    const deployed = (await deployedBootstrapHash(context)) ?? kept;
     const notRetired = kept === deployed ? null : kept;
     const after = {
       version: before.version + 1,

@@ -12,7 +12,7 @@ const SIGNS_OF_A_REGEX = [
 /** `job:main|job:dev` lists two of a kind, and `auth0|5f7c8e` does not. */
 function listsAlikeValues(entry: string): boolean {
   const kindOf = (value: string): string | undefined =>
-    /^[\da-f-]+$/.test(value) ? "id" : /^[a-z\d]+[^a-z\d]/i.exec(value)?.[0];
+    /^(\d+|[\da-f-]{8,})$/.test(value) ? "id" : /^[a-z\d]+[^a-z\d]/i.exec(value)?.[0];
   const kinds = entry.split("|").map(kindOf);
   return kinds.length > 1 && kinds.every((kind) => kind !== undefined && kind === kinds[0]);
 }

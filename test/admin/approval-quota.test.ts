@@ -51,3 +51,12 @@ it("stops a method's workloads at 1,000 requests that no admin has decided, with
   await askTimes(fresh, 1);
   expect((await decider.admin("POST", "/approvals", { action: "wipe", payload: 1 })).status).toBe(202);
 });
+
+it("stops a workload that asks and withdraws, and leaves the others their places", async () => {
+  const { workload } = await setUp();
+  const busy = await workload("job:busy");
+  for (let round = 0; round < 200; round++)
+    await busy.admin("POST", `/approvals/${(await busy.ask()).body.id}/reject`);
+  expect((await busy.ask()).body.message).toContain("This workload has made 200 requests");
+  await askTimes(await workload("job:other"), 1);
+});

@@ -97,3 +97,15 @@ it("keeps a retired bootstrap token retired, whatever is done about the next one
     expect((await world.powersAsBootstrap(second)).console).toBe(!retired);
   }
 });
+
+it("keeps both retired when a backup has retired another bootstrap token than this store", async () => {
+  const [old, next] = [await setUp(), await setUp()];
+  const [first, second] = [old.target.adminToken, "the-second-bootstrap-token-of-this-test"];
+  const instance = next.startInstance({ bootstrapToken: second });
+  const [was, is] = [await namedAdmin(old), await namedAdmin(instance)];
+  for (const { admin } of [was, is]) await admin("PATCH", "/settings", { bootstrap_token_retired: true });
+  const settings = (await was.admin("GET", "/backup")).body.items.at(-1);
+  await is.admin("POST", "/restore", { ...settings, overwrite: true });
+  for (const token of [first, second]) expect(await next.powersAsBootstrap(token)).toEqual(NONE);
+  expect((await is.admin("GET", "/settings")).body.bootstrap_token_retired).toBe(true);
+});

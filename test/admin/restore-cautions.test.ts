@@ -6,6 +6,7 @@ import { adminCli } from "../support/admin-cli.ts";
 import { isActive, namedAdmin, privilegedWorkload, tokenFrom } from "../support/oauth.ts";
 import { methodFor, oidc } from "../support/workloads.ts";
 
+const newKey = () => generateKeyPairSync("ec", { namedCurve: "P-256" }).publicKey.export({ format: "jwk" });
 const recordsOf = async ({ client }) => (await client.admin("GET", "/backup")).body.items;
 
 /** Each record's result, and its warnings. */
@@ -81,7 +82,9 @@ it("brings back a method that was disabled and then deleted as disabled, at a la
   const records = await recordsOf(world);
   await admin("PATCH", path, { disabled: true });
   await admin("DELETE", path);
-  expect((await restore(world, records))[1]).toMatch(/^created: It was disabled/);
+  expect((await restore(world, records))[1]).toMatch(
+    /^created: It was disabled.* was deleted here, and is now back/,
+  );
   expect((await admin("GET", path)).body).toMatchObject({ disabled: true, version: 3 });
 });
 
@@ -112,12 +115,16 @@ it("gives out no id in a new store that the old one, or an earlier new one, may 
     const next = { ...old, ...(await startWorld()) };
     next.clock.advance({ hours });
     await restore(next, records);
-    firstIds.push((await next.client.createConnection()).id);
-    expect((await methodFor(next, oidc, {}, { app_connection_id })).id).toBeGreaterThan(901_000_000);
+    firstIds.push([
+      (await next.client.createConnection()).id,
+      (await methodFor(next, oidc, {}, { app_connection_id })).id,
+    ]);
     expect((await namedAdmin(next)).id).toBe(1);
   }
-  expect(firstIds[0]).toBeGreaterThan(1_000_000);
-  expect(firstIds[1] - firstIds[0]).toBeGreaterThanOrEqual(3600);
+  for (const [index, inBackup] of [app_connection_id, 900_000_000].entries()) {
+    expect(firstIds[0][index]).toBeGreaterThan(inBackup + 1_000_000);
+    expect(firstIds[1][index] - firstIds[0][index]).toBeGreaterThanOrEqual(3600);
+  }
 });
 
 it("names what follows from the URL when that is another, and goes on", async () => {
@@ -130,10 +137,9 @@ it("names what follows from the URL when that is another, and goes on", async ()
     { ...pods, issuer: `${old.issuer}/issuers/lab` },
     { name: "by-url" },
   );
-  const { publicKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
   await old.client.admin("POST", "/cluster-issuers", {
     name: "lab",
-    public_keys: publicKey.export({ format: "jwk" }),
+    public_keys: newKey(),
   });
   const { stdout: backup } = await adminCli(old.service)("backup");
   const { issuer, ...inFormat1 } = JSON.parse(backup);
@@ -153,4 +159,44 @@ it("names what follows from the URL when that is another, and goes on", async ()
     ]);
   }
   expect((await adminCli(old.service)("restore -", { input: backup })).stderr).toBe("");
+});
+
+it("warns where a replaced record may give more than it does here", async () => {
+  const world = await startWorld({ oidc: startOidcIssuer });
+  const { admin } = world.client;
+  const method = await methodFor(world, oidc);
+  await admin("POST", "/cluster-issuers", { name: "lab", public_keys: newKey() });
+  const records = await recordsOf(world);
+  await admin("PATCH", `/methods/${method.id}`, {
+    scopes: ["ledger:read"],
+    config: { allowed_subjects: ["other"] },
+  });
+  await admin("PATCH", "/app-connections/1", { scopes: ["ledger:read"], require_binding: ["dpop"] });
+  await admin("PATCH", "/cluster-issuers/1", { public_keys: [newKey()] });
+  expect(await restore(world, records)).toEqual(
+    [
+      /has ledger:write among its scopes again.* bound by dpop/,
+      /all of its connection's scopes.* backup's rules/,
+      /backup's keys/,
+    ].map((pattern) => expect.stringMatching(pattern)),
+  );
+  expect(await restore(world, records)).toEqual(["unchanged", "unchanged", "unchanged"]);
+});
+
+it("lets no restore that waited undo a later disable and deletion", async () => {
+  const world = await startWorld({ oidc: startOidcIssuer });
+  const path = `/methods/${(await methodFor(world, oidc)).id}`;
+  const record = (await recordsOf(world)).find(({ kind }) => kind === "method");
+  await world.client.admin("DELETE", path);
+  const [author, approver] = [await namedAdmin(world), await namedAdmin(world)];
+  await author.admin("PATCH", "/settings", { dual_control: true });
+  const approve = ({ body }) => approver.admin("POST", `/approvals/${body.id}/approve`);
+  const [first, second] = [
+    await author.admin("POST", "/restore", record),
+    await author.admin("POST", "/restore", record),
+  ];
+  await approve(first);
+  await author.admin("PATCH", path, { disabled: true });
+  await approve(await author.admin("DELETE", path));
+  expect([(await approve(second)).status, (await author.admin("GET", path)).status]).toEqual([409, 404]);
 });

@@ -136,6 +136,19 @@ describe.each([
   });
 });
 
+it("a token stays inactive when its method is moved to another connection and back", async () => {
+  const world = await setUp();
+  const method = await methodFor(world, oidc);
+  const token = await tokenFrom(world, method);
+  for (const app_connection_id of [(await world.client.createConnection()).id, method.app_connection_id])
+    await world.admin("PATCH", `/methods/${method.id}`, { app_connection_id });
+  world.clock.advance({ seconds: 1 });
+  expect([await world.isActive(token), await world.isActive(await tokenFrom(world, method))]).toEqual([
+    false,
+    true,
+  ]);
+});
+
 it("a withdrawn key's token is inactive at once on an instance that still publishes the key", async () => {
   const world = await setUp();
   const { token } = await privilegedWorkload(world, ["tokenferry:admin"]);

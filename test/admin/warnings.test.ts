@@ -19,6 +19,11 @@ const KEEPS_PREFIX = /sub values keep the prefix "1:"/;
 it.each([
   ["oidc_generic", JOB, { expected_issuer: "https://other.example" }],
   ["k8s_sa", POD, { api_server_url: "https://b.example" }],
+  [
+    "k8s_sa",
+    { ...POD, api_server_url: undefined, validation: "jwks", jwks_uri: "https://a.example/keys" },
+    { jwks_uri: "https://b.example/keys" },
+  ],
   ["azure_msi", { tenant_id: TENANT, allowed_object_ids: [TENANT] }, { tenant_id: OTHER_TENANT }],
 ])("a change of issuer warns that the sub values keep their prefix: %s", async (type, before, config) => {
   const { client } = await startWorld();
@@ -69,6 +74,12 @@ it("warns on both of two connections that share an audience, until one has its o
     "app_connections: [{name: a, audience: same}, {name: b, audience: same}, {name: c}, {name: d}]";
   const { stderr } = await adminCli(service)("apply -f - --dry-run", { input });
   expect(stderr.trim().split("\n")).toEqual([...sharedWith("b"), ...sharedWith("a")]);
+});
+
+it("does not warn of the audience that all connections for Tokenferry itself must have", async () => {
+  const { client, issuer } = await startWorld();
+  const create = () => client.createConnection({ audience: `${issuer}/workload-identity` });
+  expect([(await create()).warnings, (await create()).warnings]).toEqual([undefined, undefined]);
 });
 
 it("splits typed scopes at commas, and keeps one in a JSON list with a warning", async () => {

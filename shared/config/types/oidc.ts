@@ -49,6 +49,8 @@ function populations({ expected_issuer }: OidcConfig): Population[] {
   const forms: Population["examples"][] = [
     {},
     { sub: ANY_UUID },
+    { sub: ["7", "109876543210987654321"] },
+    { sub: ["a@example.com", "Z9_0.job@mail.test"] },
     CLUSTER.examples,
     {
       sub: paths.map((path, n) => `repo:${path}:${n ? "pull_request" : "ref:refs/heads/main"}`),

@@ -1,5 +1,5 @@
 import { readSettings } from "../../../../shared/admin/access-records.ts";
-import { presentSettings, updateSettings } from "../../../../shared/admin/settings.ts";
+import { deployedBootstrapHash, presentSettings, updateSettings } from "../../../../shared/admin/settings.ts";
 import { postedVersion } from "../forms/editing.ts";
 import { afterChange } from "../replies.ts";
 import { type Content, type Html, html } from "../view/html.ts";
@@ -21,7 +21,7 @@ export async function saveSettings(visit: AdminVisit): Promise<Response> {
 export async function settingsCard(visit: AdminVisit): Promise<Html> {
   const { context, canWrite } = visit;
   const stored = await readSettings(visit.services);
-  const current = presentSettings(stored, context);
+  const current = await presentSettings(stored, context);
   const toggle = (name: (typeof SWITCHES)[number], label: string): Content =>
     canWrite &&
     actionButton(visit, {
@@ -30,7 +30,7 @@ export async function settingsCard(visit: AdminVisit): Promise<Html> {
       values: { version: stored.version, [name]: String(!current[name]) },
     });
   const isRetired = current.bootstrap_token_retired;
-  const hasBootstrap = context.bootstrapHash !== undefined;
+  const hasBootstrap = (await deployedBootstrapHash(context)) !== undefined;
 
   return html`<div class="card stack">
 <div class="setting"><div><h3>Dual control ${stored.dual_control ? status("good", "On") : status("quiet", "Off")}</h3>
