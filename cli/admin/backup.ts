@@ -18,7 +18,7 @@ interface Backup {
   created_at: string;
   /** The URL that the command used. */
   source: string;
-  /** The service's own URL, which may be another. Backups in format 1 lack it. */
+  /** The service's own URL, which may be another. Version 0.1.0 left it out. */
   issuer?: string | undefined;
   records: BackupRecord[];
 }

@@ -30,7 +30,7 @@ export interface Approval {
 
 /** What is to be approved. Written once, and apart from the approval, because it can be large. */
 export type ApprovalContent = {
-  /** The token of a workload that asked. Requests in format 1 lack it. */
+  /** The token of a workload that asked. Version 0.1.0 left it out. */
   asked_with?: TokenOrigin | undefined;
 } & (
   | {

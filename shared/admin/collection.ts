@@ -51,7 +51,7 @@ export function itemKey<Item>({ prefix }: CollectionName<Item>, id: number): Key
 export interface RetiredId {
   id: number;
   created_at: string;
-  /** As it was when it was deleted, so that a restore undoes no more than the deletion. Format 1 lacks both. */
+  /** As they were at the deletion, so that a restore undoes no more than that. Version 0.1.0 kept neither. */
   last_version?: number | undefined;
   disabled?: boolean | undefined;
 }
