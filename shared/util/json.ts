@@ -1,4 +1,3 @@
-import { sleep } from "./async.ts";
 import { excerpt } from "./text.ts";
 
 export type JsonObject = Record<string, unknown>;
@@ -35,10 +34,16 @@ export function parseJson(
   values: number = Number.POSITIVE_INFINITY,
 ): ParsedJson {
   const inexact: [start: number, end: number][] = [];
-  scan(text, { depth, values }, (start, end) => {
-    const written = text.slice(start, end);
-    if (String(Number(written)) !== written) inexact.push([start, end]);
-  });
+  scan(
+    text,
+    { depth, values },
+    {
+      onNumber(start, end) {
+        const written = text.slice(start, end);
+        if (String(Number(written)) !== written) inexact.push([start, end]);
+      },
+    },
+  );
   const value = parseOrExplain(text);
   if (inexact.length === 0) return { value, exact: value };
 
@@ -54,16 +59,6 @@ export function parseJson(
 /** For text that a request or an upstream has sent. */
 export function parseBoundedJson(text: string): ParsedJson {
   return parseJson(text, MAX_JSON_DEPTH, MAX_JSON_VALUES);
-}
-
-/** For megabytes: other requests get a turn after each step. Numbers are as JavaScript reads them. */
-export async function parseJsonInSteps(text: string, limits: JsonLimits): Promise<unknown> {
-  const pause = (): Promise<void> | undefined => (text.length > 256 * 1024 ? sleep(0) : undefined);
-  scan(text, limits);
-  await pause();
-  const value = parseOrExplain(text);
-  await pause();
-  return value;
 }
 
 /** For text whose faults need no explanation. */
@@ -85,7 +80,7 @@ export function parseTrustedObject(text: string): JsonObject | undefined {
   }
 }
 
-function parseOrExplain(text: string): unknown {
+export function parseOrExplain(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
@@ -102,9 +97,19 @@ function parseOrExplain(text: string): unknown {
 
 const NUMBER_TAIL = /[\d.eE+-]*/y;
 
-/** Checks the limits and the names, and tells where the numbers are. Syntax is left to JSON.parse. */
-function scan(text: string, limits: JsonLimits, onNumber?: (start: number, end: number) => void): void {
+/** For each object that is open, the name of its latest field. For each list, undefined. */
+export type JsonPath = (string | undefined)[];
+
+interface ScanListeners {
+  onNumber?(start: number, end: number): void;
+  /** `values` counts those so far. */
+  onComma?(at: number, values: number, path: Readonly<JsonPath>): void;
+}
+
+/** Checks the limits and the names. Syntax is left to JSON.parse. */
+export function scan(text: string, limits: JsonLimits, { onNumber, onComma }: ScanListeners): void {
   const open: (Set<string> | undefined)[] = [];
+  const path: JsonPath = [];
   const allNames = limits.names === undefined ? undefined : new Set<string>();
   let values = 0;
   let isJustOpened = false;
@@ -121,20 +126,25 @@ function scan(text: string, limits: JsonLimits, onNumber?: (start: number, end: 
     if (char === '"') {
       stringStart = at;
       at = stringEnd = closingQuote(text, at);
+    } else if (char === ",") {
+      onComma?.(at, values, path);
     } else if (char === ":") {
       const names = open[open.length - 1];
       // Reset, so that a run of colons cannot make one long string be read again and again.
       if (names && stringEnd > stringStart) {
         const name = addName(names, text.slice(stringStart, stringEnd + 1));
+        path[path.length - 1] = name;
         if (limits.names && (allNames?.add(name).size ?? 0) > limits.names)
           throw tooMany(limits.names, "different field names");
       }
       stringStart = stringEnd;
     } else if (isJustOpened) {
       open.push(char === "{" ? new Set() : undefined);
+      path.push(char === "{" ? "" : undefined);
       if (open.length > limits.depth) throw new JsonError(`is nested more than ${limits.depth} levels deep.`);
     } else if (char === "}" || char === "]") {
       open.pop();
+      path.pop();
     } else if (char === "-" || (char >= "0" && char <= "9")) {
       NUMBER_TAIL.lastIndex = at;
       NUMBER_TAIL.test(text);

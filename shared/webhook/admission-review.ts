@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { invalidField } from "../errors.ts";
-import { JsonError, type JsonLimits, type JsonObject, parseJsonInSteps } from "../util/json.ts";
+import { JsonError, type JsonLimits, type JsonObject } from "../util/json.ts";
+import { parseJsonInPieces } from "../util/json-in-pieces.ts";
 import { excerpt, toBase64, utf8 } from "../util/text.ts";
 import type { Mutation } from "./mutate.ts";
 import { type Pod, podSchema } from "./pod.ts";
@@ -45,7 +46,7 @@ export async function readReview(text: string): Promise<Review> {
 async function parseReview(text: string): Promise<unknown> {
   if (text.trim() === "") throw invalidField("body", "is empty. Send an AdmissionReview.");
   try {
-    return await parseJsonInSteps(text, REVIEW_LIMITS);
+    return await parseJsonInPieces(text, REVIEW_LIMITS);
   } catch (error) {
     throw error instanceof JsonError ? invalidField("body", error.message) : error;
   }
