@@ -2,12 +2,16 @@ import { excerpt } from "../util/text.ts";
 import { type PodOptions, readOptions, unknownAnnotations } from "./annotations.ts";
 import { Denial } from "./denial.ts";
 import type { Dialect } from "./dialects.ts";
-import { type Annotations, allContainers, type Container, isWindows, type Pod } from "./pod.ts";
+import {
+  type Annotations,
+  allContainers,
+  type Container,
+  isWindows,
+  MAX_CONTAINERS,
+  type Pod,
+} from "./pod.ts";
 import { SIDECAR_NAME, sidecarFor } from "./sidecar.ts";
 import { tokenFileIn, tokenVolumeFor, volumeAtTokenPath } from "./token-volume.ts";
-
-/** A patch grows with each container, and anyone may ask for one. */
-const MAX_CONTAINERS = 500;
 
 export interface PodDefaults {
   /** Where pods find the service. */
@@ -43,7 +47,8 @@ export function mutatePod(
 ): Mutation {
   const ofPod = pod.metadata?.annotations ?? {};
   const options = readOptions(dialect, ofPod, ofAccount);
-  if (allContainers(pod).filter(({ name }) => name !== SIDECAR_NAME).length > MAX_CONTAINERS)
+  const containers = allContainers(pod);
+  if (containers.length - Number(containers.some(({ name }) => name === SIDECAR_NAME)) > MAX_CONTAINERS)
     throw new Denial("too_many_containers", `A labelled pod may have at most ${MAX_CONTAINERS} containers.`);
 
   const audience = options.audience ?? defaults.audience ?? defaults.url;

@@ -11,12 +11,24 @@ function list<Entries extends v.ObjectEntries>(
   return v.nullish(v.array(v.object(entries)));
 }
 
-const containers = list({
+/** Apart from the sidecar. A patch grows with each container, and anyone may ask for one. */
+export const MAX_CONTAINERS = 500;
+
+const containerList = list({
   name: text,
   env: list({ name: text }),
   volumeMounts: list({ name: text, mountPath: text }),
   ports: list({ containerPort: v.nullish(v.number()), protocol: text }),
 });
+
+/** Reads just enough of them to tell that there are too many. */
+const containers = v.nullish(
+  v.pipe(
+    v.unknown(),
+    v.transform((given) => (Array.isArray(given) ? given.slice(0, MAX_CONTAINERS + 2) : given)),
+    containerList,
+  ),
+);
 
 const tokenSources = list({ serviceAccountToken: v.nullish(v.object({ path: text, audience: text })) });
 

@@ -13,21 +13,23 @@ export interface TlsOptions {
   clientCa?: string | undefined;
 }
 
-const TIMEOUTS = {
+const OPTIONS = {
   requestTimeout: 30_000,
   headersTimeout: 10_000,
   connectionsCheckingInterval: 2000,
   // Longer than a load balancer's idle time, or it would send requests into closed connections.
   keepAliveTimeout: 65_000,
+  // What Node buffers of a body that nobody reads yet. In chunks of one byte, each byte is an object.
+  highWaterMark: 16 * 1024,
 };
 
 export function createHttpServer(tls: TlsOptions | undefined): Server {
-  if (!tls) return createServer(TIMEOUTS);
+  if (!tls) return createServer(OPTIONS);
   const { cert, key, clientCa: ca } = tls;
   try {
     return (
       createTlsServer({
-        ...TIMEOUTS,
+        ...OPTIONS,
         cert,
         key,
         ca,
