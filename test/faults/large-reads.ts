@@ -9,7 +9,7 @@ const MAX_GROWTH_MB = 40;
 
 /** Each path, with a text that its reply must have. Those that find nothing go through every record. */
 const READS = {
-  "/workload-identity/audit?limit=1": '"next_cursor":"',
+  "/workload-identity/audit?limit=1&resource=method": '"next_cursor":"',
   "/workload-identity/audit?limit=1000&action=update": '"before":{',
   "/workload-identity/audit?actor=nobody": '"items":[]',
   "/workload-identity/methods?limit=1000": '"next_cursor":"',
@@ -71,7 +71,7 @@ export async function runLargeReads(dynamoDb, { records, maxGrowthMb = MAX_GROWT
   const byStore = [];
   for (const store of STORES) {
     const env = store === "DynamoDB" ? tableSettings(await dynamoDb.createTable(), dynamoDb.url) : {};
-    byStore.push([store, await measureReads(env, records)]);
+    byStore.push([store, await measureReads(env, records[store])]);
   }
   return Object.keys(READS).map((path) => {
     const each = (describe) => byStore.flatMap(([store, found]) => describe(found[path], store) || []);

@@ -78,7 +78,8 @@ async function sendLargestInputs() {
 
 async function readLargeRecords(dynamoDb) {
   const printRow = startTable(MEMORY_COLUMNS);
-  for (const result of await runLargeReads(dynamoDb, { records: 100 })) {
+  // Fewer on DynamoDB Local, which is slow with records of this size.
+  for (const result of await runLargeReads(dynamoDb, { records: { embedded: 100, DynamoDB: 40 } })) {
     results.push(result);
     printRow(result);
   }

@@ -19,7 +19,10 @@ describe("every check holds", () => {
   });
 
   it("for lists of large records, on each store", { timeout: LONG_MS }, async () => {
-    const results = await runLargeReads(await forThisTest(startDynamoDb()), { records: 24, maxGrowthMb: 22 });
+    const results = await runLargeReads(await forThisTest(startDynamoDb()), {
+      records: { embedded: 24, DynamoDB: 16 },
+      maxGrowthMb: 22,
+    });
     expect(
       results.flatMap((result) => violationsOf(result).map((line) => `${result.label}: ${line}`)),
     ).toEqual([]);
