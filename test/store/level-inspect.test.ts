@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, truncateSync, writeFileSync } from "node:fs"
 import { join } from "node:path";
 import { ClassicLevel } from "classic-level";
 import { expect, it } from "vitest";
-import { checkTable, Malformed } from "../../functions/runtime/node/level/format.ts";
+import { checkTable, Malformed, mendLog } from "../../functions/runtime/node/level/format.ts";
 import { inspectStore } from "../../functions/runtime/node/level/inspect.ts";
 import { LevelStore } from "../../functions/runtime/node/level-store.ts";
 import { newDir, recordEnds, storeFile } from "../data-dir/world.ts";
@@ -70,3 +70,18 @@ it.each([
     expect((await inspectStore(directory)).problem).toContain("Writes are missing");
   },
 );
+
+it("mends a log into one that LevelDB reads whole, wherever a block ends", async () => {
+  // The first record leaves from 11 bytes of its block down to none, and then spills over.
+  for (let length = 32_724; length < 32_738; length++) {
+    const dataDir = newDir();
+    const directory = join(dataDir, "store");
+    const values = ["a".repeat(length), "b", "c".repeat(70_000)];
+    await writeWithoutMarks(directory, values);
+    const path = storeFile(dataDir, /\.log$/);
+    writeFileSync(path, mendLog(Buffer.concat([Buffer.from("torn"), readFileSync(path)])));
+    const level = new ClassicLevel(directory);
+    expect(await level.values().all(), `length ${length}`).toEqual(values);
+    await level.close();
+  }
+});

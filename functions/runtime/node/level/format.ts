@@ -82,7 +82,7 @@ export function readLog(file: Buffer): LogContent {
     if (data.length > leftInBlock - HEADER_BYTES || startsRecord(type) !== (parts.length === 0))
       throw new Malformed();
     parts.push(data);
-    if (type === FRAGMENT.whole || type === FRAGMENT.last) {
+    if (endsRecord(type)) {
       records.push(Buffer.concat(parts));
       parts = [];
     }
@@ -93,6 +93,10 @@ export function readLog(file: Buffer): LogContent {
 
 function startsRecord(type: number | undefined): boolean {
   return type === FRAGMENT.whole || type === FRAGMENT.first;
+}
+
+function endsRecord(type: number): boolean {
+  return type === FRAGMENT.whole || type === FRAGMENT.last;
 }
 
 function fragmentAt(file: Buffer, offset: number): { type: number; data: Buffer } | undefined {
@@ -112,6 +116,55 @@ function isGarbledEnd(rest: Buffer): boolean {
   if (rest.length < HEADER_BYTES || rest.every((byte) => byte === 0)) return false;
   const hasWrongLength = checksum(rest.subarray(HEADER_BYTES - 1)) === rest.readUInt32LE(0);
   return hasWrongLength || HEADER_BYTES + rest.readUInt16LE(4) <= rest.length;
+}
+
+/**
+ * A log of every record of `file` whose checksums hold, wherever it lies. LevelDB gives up on a block at its first
+ * bad record, and so would drop the writes that version 0.1.0 appended after a full disk had torn one.
+ */
+export function mendLog(file: Buffer): Buffer {
+  const records: Buffer[] = [];
+  let parts: Buffer[] | undefined;
+  for (let offset = 0; offset < file.length; ) {
+    const type = file[offset + HEADER_BYTES - 1] ?? 0;
+    const fragment = type >= FRAGMENT.whole && type <= FRAGMENT.last && fragmentAt(file, offset);
+    if (!fragment) {
+      parts = undefined;
+      offset++;
+      continue;
+    }
+    if (startsRecord(type)) parts = [];
+    parts?.push(fragment.data);
+    if (parts && endsRecord(type)) {
+      records.push(Buffer.concat(parts));
+      parts = undefined;
+    }
+    offset += HEADER_BYTES + fragment.data.length;
+  }
+  return writeLog(records);
+}
+
+function writeLog(records: Buffer[]): Buffer {
+  const chunks: Buffer[] = [];
+  let leftInBlock = LOG_BLOCK_BYTES;
+  for (const record of records) {
+    for (let at = 0; at < record.length; ) {
+      if (leftInBlock <= HEADER_BYTES) {
+        chunks.push(Buffer.alloc(leftInBlock));
+        leftInBlock = LOG_BLOCK_BYTES;
+      }
+      const data = record.subarray(at, at + leftInBlock - HEADER_BYTES);
+      const [ifEnd, ifMore] = at === 0 ? [FRAGMENT.whole, FRAGMENT.first] : [FRAGMENT.last, FRAGMENT.middle];
+      at += data.length;
+      const fragment = Buffer.concat([Buffer.alloc(HEADER_BYTES), data]);
+      fragment.writeUInt16LE(data.length, 4);
+      fragment.writeUInt8(at === record.length ? ifEnd : ifMore, HEADER_BYTES - 1);
+      fragment.writeUInt32LE(checksum(fragment.subarray(HEADER_BYTES - 1)));
+      chunks.push(fragment);
+      leftInBlock -= fragment.length;
+    }
+  }
+  return Buffer.concat(chunks);
 }
 
 export interface Pair {
