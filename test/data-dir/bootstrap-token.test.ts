@@ -1,6 +1,7 @@
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
+import { acceptParts } from "../../functions/runtime/node/data-dir/accept.ts";
 import { spawnServe } from "../support/cli.ts";
 import { createClient } from "../support/client.ts";
 import { newDir, withServer } from "./world.ts";
@@ -52,4 +53,18 @@ it("does not fall back on a kept token that was altered", async () => {
     expect((await whoIs(server, cut)).status).toBe(401);
   }
   await withServer(dataDir, check, { env });
+});
+
+it("warns of a token that it may have issued and forgotten, but not of its own or an operator's", async () => {
+  const dataDir = newDir();
+  const env = await viewersShell(dataDir);
+  rmSync(join(dataDir, "store"), { recursive: true });
+  await acceptParts(dataDir, ["store"], env);
+  const noticesWith = async (token: string) =>
+    (await withServer(dataDir, undefined, { env: { TOKENFERRY_ADMIN_TOKEN: token } })).notices;
+  const notices = await noticesWith(env.TOKENFERRY_ADMIN_TOKEN);
+  expect(notices).toEqual([expect.stringContaining("is now the bootstrap token, with full access")]);
+  expect(notices[0]).not.toContain("tfa_");
+  expect(await noticesWith(readFileSync(join(dataDir, "admin-token"), "utf8").trim())).toEqual([]);
+  expect(await noticesWith("t".repeat(32))).toEqual([]);
 });

@@ -2,7 +2,8 @@ import { isIssuedToken } from "../../../shared/admin/issued-tokens.ts";
 import type { Store } from "../../../shared/store/store.ts";
 import { asSettingError } from "./backends.ts";
 import { surveyDataDir } from "./data-dir/survey.ts";
-import { ADMIN_TOKEN_PREFIX, dataFiles, keptSecret } from "./data-dir.ts";
+import { ADMIN_TOKEN_PREFIX, dataFiles, keptSecret, secretIn } from "./data-dir.ts";
+import { readTextFile } from "./private-files.ts";
 
 export interface BootstrapToken {
   value: string | undefined;
@@ -22,7 +23,7 @@ export async function bootstrapToken(
   const path = dataFiles(dataDir).adminToken;
   if (given === undefined) return { ...(await keptSecret(path, ADMIN_TOKEN_PREFIX)), notices: [] };
   if (!(await isIssuedToken(store, given).catch(asSettingError("The store", "Start again when it answers."))))
-    return { value: given, isNew: false, notices: [] };
+    return { value: given, isNew: false, notices: await doubtsAbout(given, path) };
 
   // Since the setting was there, the start has not judged the file yet.
   const { files, damage } = await surveyDataDir(dataDir, ["admin-token"]);
@@ -34,4 +35,13 @@ export async function bootstrapToken(
     isNew: false,
     notices: [`${IGNORED}, and there is no bootstrap token.`, ...problems],
   };
+}
+
+/** A store that was replaced has no hash of the tokens it issued, and version 0.1.0 kept none of those that ended. */
+async function doubtsAbout(given: string, path: string): Promise<string[]> {
+  const kept = secretIn((await readTextFile(path).catch(() => undefined)) ?? "");
+  if (!given.startsWith(ADMIN_TOKEN_PREFIX) || kept === undefined || kept === given) return [];
+  return [
+    `TOKENFERRY_ADMIN_TOKEN looks like a token that Tokenferry made, but the store does not know it and it is not the one in ${path}. It is now the bootstrap token, with full access. If it was a named admin's, unset it and restart.`,
+  ];
 }
