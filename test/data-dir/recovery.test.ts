@@ -117,6 +117,29 @@ describe("recovering", () => {
     expect(await connectionsOf(dataDir)).toEqual(left(whole.connections));
   });
 
+  it.each([
+    ["a short record", 300],
+    ["a record of several blocks", 100_000],
+  ])("keeps what version 0.1.0 wrote after a full disk had torn %s", async (_name, length) => {
+    const dataDir = await withoutMarks(used.dataDir);
+    const store = join(dataDir, "store");
+    const later = { "z/small": "s", "z/large": "l".repeat(70_000), "z/last": "t" };
+    const level = new ClassicLevel(store);
+    await level.put("z/torn", "x".repeat(length));
+    const path = storeFile(dataDir, /\.log$/);
+    const tornEnd = readFileSync(path).length;
+    for (const [key, value] of Object.entries(later)) await level.put(key, value);
+    await level.close();
+    const log = readFileSync(path);
+    writeFileSync(path, Buffer.concat([log.subarray(0, tornEnd - 100), log.subarray(tornEnd)]));
+
+    await followRefusal(dataDir);
+    expect(await stateOf(dataDir)).toEqual(whole);
+    const rebuilt = new ClassicLevel(store);
+    expect(Object.fromEntries(await rebuilt.iterator({ gt: "z/" }).all())).toEqual(later);
+    await rebuilt.close();
+  });
+
   it("restores a backup into a new store, under the same keys and secrets", async () => {
     const dataDir = copyOf(used.dataDir);
     const backup = await withServer(dataDir, (server) => adminCli(server)("backup"));
@@ -190,6 +213,16 @@ describe("what operators do", () => {
     expect(await refusalOf(dataDir)).toContain("admin-token is not what it was");
     await acceptParts(dataDir, ["admin-token"], { TOKENFERRY_ADMIN_TOKEN: own });
     expect(await stateOf(dataDir)).toEqual({ ...whole, adminToken: own });
+  });
+
+  it("brings a key file and a secret to a first start", async () => {
+    const dataDir = newDir();
+    for (const name of ["signing-keys.json", "secret"]) cpSync(join(used.dataDir, name), join(dataDir, name));
+    // With this setting, version 0.1.0 left the same two files beside its store.
+    const env = { TOKENFERRY_ADMIN_TOKEN: "t".repeat(32) };
+    expect(await refusalOf(dataDir, { env })).toMatch(/store is missing.*If this is the first start/);
+    const jwks = await withServer(dataDir, ({ client }) => client.send("/.well-known/jwks.json"));
+    expect(jwks.body.keys).toEqual(expect.arrayContaining(whole.jwks.keys));
   });
 
   it("moves to settings and back, and is told when a start without them makes new files", async () => {

@@ -38,11 +38,13 @@ export async function surveyDataDir(dataDir: string, inUse: Part[]): Promise<Sur
   const store = inUse.includes("store") ? await inspectStore(storePath) : undefined;
 
   // Without an inventory, the parts vouch for each other. Version 0.1.0 made the store, the secret, the keys and
-  // the token, in that order, and only then wrote to the store. One file alone may be meant for a first start.
+  // the token, in that order, and only then wrote to the store. One file alone may be meant for a first start,
+  // and so may several, if one is still to be made.
   const hasSeveralFiles = FILES.filter((name) => files[name].is !== "missing").length > 1;
   const token = files["admin-token"];
   const hasMadeToken = hasSeveralFiles && token.is === "sound" && token.isOurToken === true;
-  const hasMadeKeys = hasSeveralFiles && files["signing-keys.json"].is !== "missing";
+  const hasEveryFile = FILES.every((name) => !inUse.includes(name) || files[name].is !== "missing");
+  const hasMadeKeys = hasSeveralFiles && hasEveryFile && files["signing-keys.json"].is !== "missing";
   const needsAdoption =
     !inventory && (hasMadeToken || store?.files === "written" || store?.files === "broken");
 
@@ -55,7 +57,8 @@ export async function surveyDataDir(dataDir: string, inUse: Part[]): Promise<Sur
       : `${path} is missing. If earlier starts had ${SETTINGS[part]} instead, set that again.`;
     if (part === "store") {
       const wasMade = inventory ? inventory.store === STORE_IS_HERE : hasMadeToken || hasMadeKeys;
-      return store?.problem ?? (wasMade && store?.files === "unmade" ? missing : undefined);
+      if (store?.problem || !wasMade || store?.files !== "unmade") return store?.problem;
+      return inventory ? missing : `${missing} If this is the first start, run the command below.`;
     }
     const known = inventory?.[part] === BY_SETTING ? undefined : inventory?.[part];
     const file = files[part];
