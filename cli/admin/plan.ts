@@ -1,4 +1,4 @@
-import { sharedAudienceWarnings } from "../../shared/admin/connections.ts";
+import { sharedAudienceWarnings } from "../../shared/admin/shared-audiences.ts";
 import { adminAudience } from "../../shared/config/audiences.ts";
 import type { Connection, Method } from "../../shared/config/records.ts";
 import { isObject, type JsonObject } from "../../shared/util/json.ts";

@@ -1,10 +1,9 @@
 import * as v from "valibot";
-import { adminAudience, defaultConnectionAudience } from "../config/audiences.ts";
+import { defaultConnectionAudience } from "../config/audiences.ts";
 import { CONNECTIONS, type Connection, methodsOfConnection } from "../config/records.ts";
 import { described, fields, flag, line, listOf, oneOf, validate } from "../config/schema.ts";
 import { conflict } from "../errors.ts";
-import type { Services } from "../services.ts";
-import { readAll, scan } from "../store/records.ts";
+import { readAll } from "../store/records.ts";
 import { mergePatch } from "../util/json.ts";
 import { type Collection, loadItem, stageItem } from "./collection.ts";
 import {
@@ -18,6 +17,7 @@ import {
 } from "./common-fields.ts";
 import { pageFields } from "./paging.ts";
 import { carryRevocationsForward } from "./revocations.ts";
+import { type AudienceHolders, audienceHolders, sharedAudienceWarnings } from "./shared-audiences.ts";
 
 export const connectionSchema = fields({
   name: nameField,
@@ -58,11 +58,10 @@ export const connections: Collection<Connection, v.InferOutput<typeof query>> = 
   matches: (connection, { q }) =>
     containsText(q, connection.name, connection.description, connection.audience, connection.client_id),
   describe: (connection) => ({ ...connection }),
-  warnings: async (connection, services) =>
-    connectionWarnings(connection, await audienceHolders(services, [connection])),
+  warnings: async (connection, services) => connectionWarnings(connection, await audienceHolders(services)),
 
   async present(items, services) {
-    const holders = await audienceHolders(services, items);
+    const holders = await audienceHolders(services);
     return items.map((connection) => {
       const warnings = connectionWarnings(connection, holders);
       return { ...connection, warnings: warnings.length > 0 ? warnings : undefined };
@@ -105,30 +104,7 @@ export const connections: Collection<Connection, v.InferOutput<typeof query>> = 
   },
 };
 
-const MAX_NAMED = 5;
-type Holders = Map<string, Pick<Connection, "id" | "name">[]>;
-
-/** For each of these connections' audiences, enough of the stored connections that have it to name in a warning. */
-async function audienceHolders({ store, issuer }: Services, items: Connection[]): Promise<Holders> {
-  const holders: Holders = new Map(items.map(({ audience }) => [audience, []]));
-  // Connections for Tokenferry itself have no choice of audience, and each grants only the scopes that it lists.
-  holders.delete(adminAudience(issuer));
-  for await (const { value } of scan(store, CONNECTIONS)) {
-    const found = holders.get(value.audience);
-    if (found && found.length <= MAX_NAMED) found.push({ id: value.id, name: value.name });
-  }
-  return holders;
-}
-
-function connectionWarnings({ id, audience, scopes }: Connection, holders: Holders): string[] {
+function connectionWarnings({ id, audience, scopes }: Connection, holders: AudienceHolders): string[] {
   const others = holders.get(audience)?.filter((holder) => holder.id !== id) ?? [];
   return [...sharedAudienceWarnings(others.map(({ name }) => name)), ...commaWarnings(scopes)];
-}
-
-/** `others` are the names of the other connections that have the same audience. */
-export function sharedAudienceWarnings(others: string[]): string[] {
-  if (others.length === 0) return [];
-  return [
-    `This connection shares its audience with ${others.slice(0, MAX_NAMED).join(", ")}. An API that checks this audience takes the tokens of each. If that is not intended, give each its own audience.`,
-  ];
 }
