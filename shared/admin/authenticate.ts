@@ -49,9 +49,19 @@ export async function principalFor(
   tokenHash: string,
   bootstrapHash: string | undefined,
 ): Promise<Principal | undefined> {
+  const isBootstrap = tokenHash === bootstrapHash && !(await isIssuedHash(services.store, tokenHash));
+  return holderOf(services, tokenHash, isBootstrap);
+}
+
+/** It is asked again inside each transaction, where every read gives a rival change time to come between. */
+async function holderOf(
+  services: Services,
+  tokenHash: string,
+  isBootstrap: boolean,
+): Promise<Principal | undefined> {
   const currentPermissions = async (): Promise<Permission[] | undefined> =>
-    (await principalFor(services, tokenHash, bootstrapHash))?.permissions;
-  if (tokenHash === bootstrapHash && !(await isIssuedHash(services.store, tokenHash))) {
+    (await holderOf(services, tokenHash, isBootstrap))?.permissions;
+  if (isBootstrap) {
     const { dual_control, retired_bootstrap_hash } = await readSettings(services);
     if (retired_bootstrap_hash === tokenHash) return undefined;
     return {

@@ -141,7 +141,7 @@ export async function stageItem<Item extends Managed>(
 
   if (!before) {
     await requireFreeId(services, collection, id, change.isRestore ? after?.created_at : undefined);
-    const retired = await loadRetiredId(services, kind, id);
+    const retired = change.isRestore ? await loadRetiredId(services, kind, id) : undefined;
     // A restore that waited for approval knows nothing of a later life of the record.
     if (after && after.version <= (retired?.last_version ?? 0))
       throw conflict(`This ${label} has been restored and deleted again since. Ask for it again.`);

@@ -43,10 +43,18 @@ export async function transact<Result>(
   work: (transaction: Transaction) => Promise<Result>,
 ): Promise<Result> {
   const startedAt = performance.now();
-  for (let attempt = 0; performance.now() - startedAt < CONTENTION_DEADLINE_MS; attempt++) {
-    const done = await tryOnce(services, work);
+  for (let losses = 0; performance.now() - startedAt < CONTENTION_DEADLINE_MS; ) {
+    let own: ReturnType<typeof tryOnce<Result>> | undefined;
+    const attempt = async (): Promise<void> => {
+      own = tryOnce(services, work);
+      await own.catch(() => undefined);
+    };
+    // An instance retries one change at a time, since only one could win. A first attempt waits for nobody.
+    await (losses === 0 ? attempt() : services.coalesce("retried change", attempt));
+    if (!own) continue;
+    const done = await own;
     if (done) return done.result;
-    await backOff(attempt, 15, 1000);
+    await backOff(losses++, 15, 1000);
   }
   throw new Outage("store_unavailable", "Too many changes at once. This one was not made.");
 }
