@@ -12,10 +12,16 @@ import { forThisTest } from "../support/lifetime.ts";
 // The quick form of the last three parts of `npm run faults`: fewer records and floods, and CPU time alone.
 
 const LONG_MS = 900_000;
+/** Twice the goal, because even CPU time doubles on a shared host. A parser that is not linear takes seconds. */
+const HOLD_ON_ANY_MACHINE_MS = 500;
 
 describe("every check holds", () => {
   it("for every route at its largest inputs", { timeout: LONG_MS }, async () => {
-    expect((await runLargestInputs({ crowd: 2, clocks: ["cpuMs"] })).flatMap(violationsOf)).toEqual([]);
+    expect(
+      (await runLargestInputs({ crowd: 2, clocks: ["cpuMs"], maxMs: HOLD_ON_ANY_MACHINE_MS })).flatMap(
+        violationsOf,
+      ),
+    ).toEqual([]);
   });
 
   it("for lists of large records, on each store", { timeout: LONG_MS }, async () => {

@@ -7,11 +7,15 @@ import { IMPORT_MICROSECONDS, type TrustedKey, toTrustedKey } from "./key-set.ts
 const ONE_ALGORITHM_PER_KEY_KIND = ["RS256", "ES256", "ES384", "ES512"];
 
 export async function importPemBlock(block: PemBlock): Promise<CryptoKey | undefined> {
-  await paceAnalysis(IMPORT_MICROSECONDS);
+  // Each attempt decodes the block again, and a block can be nearly 1 MiB.
+  const microseconds = IMPORT_MICROSECONDS + block.der.length / 20;
+  await paceAnalysis(microseconds);
+  const pem = writePem(block);
   const importer = block.label === "CERTIFICATE" ? importX509 : importSPKI;
   for (const algorithm of ONE_ALGORITHM_PER_KEY_KIND) {
-    const key = await importer(writePem(block), algorithm, { extractable: true }).catch(() => undefined);
+    const key = await importer(pem, algorithm, { extractable: true }).catch(() => undefined);
     if (key) return key;
+    await paceAnalysis(microseconds - IMPORT_MICROSECONDS);
   }
   return undefined;
 }

@@ -112,14 +112,14 @@ export function measuring(server, cases) {
 }
 
 /** A result for each group of routes. `clocks` are those that must stay within the limit. */
-export function judgeHolds(cases, routes: string[], clocks: string[]) {
+export function judgeHolds(cases, routes: string[], clocks: string[], maxMs = MAX_HOLD_MS) {
   const groupOf = (route: string) => Object.keys(GROUPS).find((name) => GROUPS[name].test(route));
   return [...Map.groupBy(routes, groupOf)].map(([group, own]) => {
     const sent = cases.filter(({ route }) => own.includes(route));
     const longest = (clock: string) => sent.toSorted((a, b) => b[clock] - a[clock])[0];
     const tooLong = (each) =>
       clocks
-        .filter((clock) => each[clock] > MAX_HOLD_MS)
+        .filter((clock) => each[clock] > maxMs)
         .map((clock) => `${each.route}, ${each.input}: ${clock} is ${Math.round(each[clock])}`);
     return {
       label: group,
@@ -141,13 +141,13 @@ export function judgeHolds(cases, routes: string[], clocks: string[]) {
 }
 
 /** Sends every route its largest and most awkward inputs, one at a time. */
-export async function runLargestInputs({ crowd, clocks }) {
+export async function runLargestInputs({ crowd, clocks, maxMs = MAX_HOLD_MS }) {
   const world = await startProbedWorld();
   try {
     await fillWorld(world, crowd);
     const cases = [];
     for (const script of SCRIPTS) await script(world, measuring(world.server, cases));
-    const results = judgeHolds(cases, SERVED_ROUTES, clocks);
+    const results = judgeHolds(cases, SERVED_ROUTES, clocks, maxMs);
     results[0].violations.errors = internalErrors(world.server.log);
     return results;
   } finally {
