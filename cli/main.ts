@@ -2,7 +2,7 @@
 import { createRequire } from "node:module";
 import { SettingError } from "../shared/errors.ts";
 import { nearestName } from "../shared/util/nearest.ts";
-import { showInvisible } from "../shared/util/text.ts";
+import { showInvisibleInLines } from "../shared/util/text.ts";
 import { CommandError, EXIT, HelpRequest, usageError } from "./command.ts";
 import { COMMANDS } from "./commands.ts";
 import { failOnLostOutput } from "./lost-output.ts";
@@ -39,7 +39,7 @@ function report(error: unknown): number {
     return EXIT.ok;
   }
   if (!(error instanceof CommandError || error instanceof SettingError)) throw error;
-  console.error(`tokenferry: ${error.message.split("\n").map(showInvisible).join("\n")}`);
+  console.error(`tokenferry: ${showInvisibleInLines(error.message)}`);
   return error instanceof CommandError ? error.exitCode : EXIT.usage;
 }
 

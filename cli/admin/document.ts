@@ -10,7 +10,7 @@ import {
   visit,
   type YAMLError,
 } from "yaml";
-import { showInvisible } from "../../shared/util/text.ts";
+import { showInvisible, showInvisibleInLines } from "../../shared/util/text.ts";
 import { type CommandError, usageError } from "../command.ts";
 import { inputName, readInput } from "../input.ts";
 
@@ -118,9 +118,5 @@ export function toYaml(value: unknown): string {
       if (wouldBeMisread || showInvisible(text) !== text) node.type = "QUOTE_DOUBLE";
     },
   });
-  return document
-    .toString({ lineWidth: 0, doubleQuotedAsJSON: true })
-    .split("\n")
-    .map(showInvisible)
-    .join("\n");
+  return showInvisibleInLines(document.toString({ lineWidth: 0, doubleQuotedAsJSON: true }));
 }

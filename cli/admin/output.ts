@@ -1,11 +1,11 @@
 import type { ApprovalView } from "../../shared/admin/approvals.ts";
 import { canonicalJson, isObject } from "../../shared/util/json.ts";
-import { showInvisible } from "../../shared/util/text.ts";
+import { showInvisible, showInvisibleInLines } from "../../shared/util/text.ts";
 
 // Names and claims are other people's text. All of it passes through showInvisible before a terminal sees it.
 
 export function visibleJson(value: unknown): string {
-  return JSON.stringify(value, null, 2).split("\n").map(showInvisible).join("\n");
+  return showInvisibleInLines(JSON.stringify(value, null, 2));
 }
 
 export function printJson(value: unknown): void {

@@ -57,18 +57,25 @@ export function excerpt(text: string, maxLength: number): string {
 
 // Controls, line separators, and all that is drawn as nothing, but for the selector that emoji need.
 const INVISIBLE = /(?!\ufe0f)[\p{Cc}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]/gu;
+const INVISIBLE_IN_LINES = new RegExp(`(?!\n)${INVISIBLE.source}`, INVISIBLE.flags);
 const NOT_PLAIN_ASCII = /[^ -~]/;
 
 /** Spells out the characters that a terminal or a viewer would act on, or hide. JSON stays valid JSON. */
 export function showInvisible(text: string): string {
-  if (!NOT_PLAIN_ASCII.test(text)) return text;
-  return text.replace(INVISIBLE, (char) => spellings.get(char) ?? spell(char));
+  return NOT_PLAIN_ASCII.test(text) ? text.replace(INVISIBLE, spell) : text;
+}
+
+/** For text whose line feeds are meant. */
+export function showInvisibleInLines(text: string): string {
+  return text.replace(INVISIBLE_IN_LINES, spell);
 }
 
 /** A text can hold a million invisible characters, but only a few thousand different ones. */
 const spellings = new Map<string, string>();
 
 function spell(char: string): string {
+  const known = spellings.get(char);
+  if (known) return known;
   const escapeUnit = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
   const spelling = char.split("").map(escapeUnit).join("");
   spellings.set(char, spelling);

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { excerpt, showInvisible } from "../../shared/util/text.ts";
+import { excerpt, showInvisible, showInvisibleInLines } from "../../shared/util/text.ts";
 
 it.each([
   "\n",
@@ -16,6 +16,10 @@ it.each([
 ])("spells out %j, and JSON reads it back", (char) => {
   const shown = showInvisible(`"a${char}b"`);
   expect([/^[ -~]+$/.test(shown), JSON.parse(shown)]).toEqual([true, `a${char}b`]);
+});
+
+it("keeps line feeds, and no other break, in text that has lines", () => {
+  expect(showInvisibleInLines("a\nb\r\n\u2028c\u202e\n")).toBe("a\nb\\u000d\n\\u2028c\\u202e\n");
 });
 
 it("leaves visible text alone", () => {

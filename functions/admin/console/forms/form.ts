@@ -1,4 +1,5 @@
 import { RequestError } from "../../../../shared/errors.ts";
+import { sleep } from "../../../../shared/util/async.ts";
 import { type Content, type Html, html } from "../view/html.ts";
 import { type Page, page } from "../view/layout.ts";
 import { hiddenInputs, link, linkButton, postForm } from "../view/parts.ts";
@@ -39,6 +40,8 @@ export async function submitForm(
     return await save();
   } catch (error) {
     if (!(error instanceof RequestError && [400, 409, 412].includes(error.status))) throw error;
+    // Judging a form of 1 MiB and showing it again are both long work, so other requests run in between.
+    await sleep(0);
     return formPage(visit, form, keptValues(visit, form), error);
   }
 }

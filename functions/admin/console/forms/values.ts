@@ -1,6 +1,6 @@
 import { invalidField } from "../../../../shared/errors.ts";
 import { isObject, type JsonObject } from "../../../../shared/util/json.ts";
-import { decodeText, excerpt, fromBase64, showInvisible } from "../../../../shared/util/text.ts";
+import { decodeText, excerpt, fromBase64, showInvisibleInLines } from "../../../../shared/util/text.ts";
 import type { Field } from "./fields.ts";
 
 // Between a record and the text of a form's inputs. A field's further inputs are named `<path>:<part>`.
@@ -35,7 +35,7 @@ function inputsOf({ path, kind }: Field, value: unknown): Inputs {
     case "text": {
       const text = typeof value === "string" ? value : JSON.stringify(value, null, 2);
       // As the page shows it, so that a text that was not touched compares equal.
-      return [[path, text.split(/\r?\n/).map(showInvisible).join("\n")]];
+      return [[path, showInvisibleInLines(text.replaceAll("\r\n", "\n"))]];
     }
     default:
       return [[path, list.join(kind === "lines" ? "\n" : " ")]];

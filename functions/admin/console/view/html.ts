@@ -1,5 +1,5 @@
 import { html as escapingHtml } from "hono/html";
-import { showInvisible } from "../../../../shared/util/text.ts";
+import { showInvisible, showInvisibleInLines } from "../../../../shared/util/text.ts";
 
 /** Markup that is safe to send. Only the functions here make it. */
 export interface Html {
@@ -21,7 +21,7 @@ function spelledOut(value: Content): Content {
 
 /** For text whose line breaks are meant: a description, PEM, a snippet. Never for a claim or a name. */
 export function multiline(text: string): Html {
-  return escapingHtml`${text.split(/\r?\n/).map(showInvisible).join("\n")}` as Html;
+  return escapingHtml`${showInvisibleInLines(text.replaceAll("\r\n", "\n"))}` as Html;
 }
 
 /** True is an attribute with no value. False and undefined leave it out. */
