@@ -12,6 +12,9 @@ import { shedLog } from "./shed-log.ts";
 /** Of all connections together. */
 const MAX_PIPELINED = 1000;
 
+/** Not in a WeakMap: a place refers to its request, and V8 would then keep both until its next full collection. */
+type Placed = { place?: RequestPlace };
+
 /** The app needs its own address, so a request can come before `currentApp` has one to give. */
 export function answerRequests(
   server: Server,
@@ -20,20 +23,19 @@ export function answerRequests(
 ): void {
   const noteShed = shedLog(ports);
   const capacity = createCapacity(noteShed);
-  const places = new WeakMap<object, RequestPlace>();
   let pipelined = 0;
 
   const respond = getRequestListener(async (request, { incoming }) => {
     await nextTurn();
-    const [app, place] = [currentApp(), places.get(incoming)];
+    const [app, place] = [currentApp(), (incoming as Placed).place];
     if (!app || !place) return new Response(null, { status: 503, headers: { "retry-after": "1" } });
     const transport = { certificateThumbprint: thumbprintOf(incoming.socket), place };
     return place.keepFor(Promise.resolve(app.fetch(request, transport)));
   });
 
-  async function serve(incoming: IncomingMessage, outgoing: ServerResponse): Promise<void> {
+  async function serve(incoming: IncomingMessage & Placed, outgoing: ServerResponse): Promise<void> {
     const place = new RequestPlace(capacity, incoming, outgoing);
-    places.set(incoming, place);
+    incoming.place = place;
     await respond(incoming, outgoing);
     place.watchReply();
   }
