@@ -21,21 +21,28 @@ function connectionLimit(): number {
  */
 export function limitConnections(server: Server, onDrop: () => void): void {
   const limit = connectionLimit();
-  /** Each with its unfinished reply. The one that was used last is last. */
-  const open = new Map<Socket, ServerResponse | undefined>();
+  /**
+   * Each with its unfinished reply. The one that was used last is last. A reply is not the value itself, because a
+   * Map's outgrown tables keep their values until V8's next full collection.
+   */
+  const open = new Map<Socket, { reply?: ServerResponse | undefined }>();
 
   function touch(socket: Socket, reply?: ServerResponse): void {
-    if (open.delete(socket)) open.set(socket, reply);
+    const use = open.get(socket);
+    if (!use) return;
+    use.reply = reply;
+    open.delete(socket);
+    open.set(socket, use);
   }
 
   function add(socket: Socket): void {
-    open.set(socket, undefined);
+    open.set(socket, {});
     socket.once("close", () => open.delete(socket));
   }
 
   // It ends at the latest with the new connection, which has sent nothing yet.
   function dropOne(): void {
-    for (const [socket, reply] of open) {
+    for (const [socket, { reply }] of open) {
       if (reply?.req.complete && !reply.writableEnded) {
         touch(socket, reply);
         continue;
@@ -69,6 +76,6 @@ export function limitConnections(server: Server, onDrop: () => void): void {
   });
   server.on("request", ({ socket }, reply) => {
     touch(socket, reply);
-    reply.once("close", () => open.get(socket) === reply && touch(socket));
+    reply.once("close", () => open.get(socket)?.reply === reply && touch(socket));
   });
 }

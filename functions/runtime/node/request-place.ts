@@ -99,17 +99,21 @@ export class RequestPlace implements Place, BodyReader {
           stop(() => reject(new Overloaded()));
         },
       };
+      // Most bodies have come whole by now, and wait for no client.
+      const noteProgress = (): void => {
+        if (!incoming.complete) pool.noteTransfer(transfer, body.heldBytes);
+      };
       const onEnd = (): void => stop(() => resolve(body.whole()));
       const onClose = (): void => stop(() => reject(new Error("The connection closed.")));
       const onData = (chunk: Uint8Array): void => {
         if (!body.add(chunk)) return void stop(() => resolve(undefined));
-        pool.noteTransfer(transfer, body.heldBytes);
+        noteProgress();
         if (++chunks % CHUNKS_PER_TURN > 0) return;
         incoming.pause();
         setImmediate(() => incoming.resume());
       };
       incoming.on("data", onData).on("end", onEnd);
-      pool.noteTransfer(transfer, 0);
+      noteProgress();
       this.#whenClosed(onClose);
     });
   }
