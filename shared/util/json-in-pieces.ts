@@ -1,14 +1,16 @@
 import { sleep } from "./async.ts";
-import { JsonError, type JsonLimits, type JsonObject, type JsonPath, parseOrExplain, scan } from "./json.ts";
+import {
+  type Cut,
+  JsonError,
+  type JsonLimits,
+  type JsonObject,
+  type JsonPath,
+  parseOrExplain,
+  scan,
+} from "./json.ts";
 
 /** JSON.parse can take 2 µs for a field, when each object has its fields in another order. */
 const VALUES_PER_PIECE = 10_000;
-
-/** A comma, and the objects and lists that it is in. */
-interface Cut {
-  at: number;
-  path: JsonPath;
-}
 
 /**
  * For megabytes. The text is cut at commas, each piece is parsed as a document of its own, and other requests get
@@ -20,14 +22,12 @@ export async function parseJsonInPieces(
   valuesPerPiece: number = VALUES_PER_PIECE,
 ): Promise<unknown> {
   const cuts: Cut[] = [];
-  scan(text, limits, {
-    onComma(at, values, path) {
-      if (path.length > 0 && values > (cuts.length + 1) * valuesPerPiece) cuts.push({ at, path: [...path] });
-    },
-  });
+  for (const cut of scan(text, limits, { valuesPerPiece })) {
+    cuts.push(cut);
+    await sleep(0);
+  }
   if (cuts.length === 0) return parseOrExplain(text);
 
-  await sleep(0);
   const whole = parsePiece(text, undefined, cuts[0]);
   for (const [index, cut] of cuts.entries()) {
     join(whole, parsePiece(text, cut, cuts[index + 1]), cut.path);

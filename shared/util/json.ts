@@ -34,16 +34,12 @@ export function parseJson(
   values: number = Number.POSITIVE_INFINITY,
 ): ParsedJson {
   const inexact: [start: number, end: number][] = [];
-  scan(
-    text,
-    { depth, values },
-    {
-      onNumber(start, end) {
-        const written = text.slice(start, end);
-        if (String(Number(written)) !== written) inexact.push([start, end]);
-      },
-    },
-  );
+  const onNumber = (start: number, end: number): void => {
+    const written = text.slice(start, end);
+    if (String(Number(written)) !== written) inexact.push([start, end]);
+  };
+  // With no pieces asked for, the first step runs to the end.
+  scan(text, { depth, values }, { onNumber }).next();
   const value = parseOrExplain(text);
   if (inexact.length === 0) return { value, exact: value };
 
@@ -100,18 +96,28 @@ const NUMBER_TAIL = /[\d.eE+-]*/y;
 /** For each object that is open, the name of its latest field. For each list, undefined. */
 export type JsonPath = (string | undefined)[];
 
-interface ScanListeners {
-  onNumber?(start: number, end: number): void;
-  /** `values` counts those so far. */
-  onComma?(at: number, values: number, path: Readonly<JsonPath>): void;
+/** A comma, and the objects and lists that it is in. */
+export interface Cut {
+  at: number;
+  path: JsonPath;
 }
 
-/** Checks the limits and the names. Syntax is left to JSON.parse. */
-export function scan(text: string, limits: JsonLimits, { onNumber, onComma }: ScanListeners): void {
+interface ScanOptions {
+  onNumber?(start: number, end: number): void;
+  valuesPerPiece?: number;
+}
+
+/** Checks the limits and the names, and stops at the comma behind each piece. Syntax is left to JSON.parse. */
+export function* scan(
+  text: string,
+  limits: JsonLimits,
+  { onNumber, valuesPerPiece = Number.POSITIVE_INFINITY }: ScanOptions,
+): Generator<Cut, void> {
   const open: (Set<string> | undefined)[] = [];
   const path: JsonPath = [];
   const allNames = limits.names === undefined ? undefined : new Set<string>();
   let values = 0;
+  let pieceEnd = valuesPerPiece;
   let isJustOpened = false;
   let stringStart = 0;
   let stringEnd = 0;
@@ -127,7 +133,9 @@ export function scan(text: string, limits: JsonLimits, { onNumber, onComma }: Sc
       stringStart = at;
       at = stringEnd = closingQuote(text, at);
     } else if (char === ",") {
-      onComma?.(at, values, path);
+      if (path.length === 0 || values <= pieceEnd) continue;
+      pieceEnd += valuesPerPiece;
+      yield { at, path: [...path] };
     } else if (char === ":") {
       const names = open[open.length - 1];
       // Reset, so that a run of colons cannot make one long string be read again and again.

@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { invalidField } from "../errors.ts";
+import { sleep } from "../util/async.ts";
 import { JsonError, type JsonLimits, type JsonObject } from "../util/json.ts";
 import { parseJsonInPieces } from "../util/json-in-pieces.ts";
 import { excerpt, toBase64, utf8 } from "../util/text.ts";
@@ -8,6 +9,7 @@ import { type Pod, podSchema } from "./pod.ts";
 
 /** The API server takes objects of up to 3 MiB. */
 export const MAX_REVIEW_BYTES = 4 * 1024 * 1024;
+const LARGE_REVIEW_LENGTH = 256 * 1024;
 /** Managed fields repeat the pod's own nesting, several levels down, and have a name for each of its variables. */
 const REVIEW_LIMITS: JsonLimits = { depth: 100, values: 400_000, names: 50_000 };
 
@@ -40,6 +42,8 @@ export async function readReview(text: string): Promise<Review> {
   const isPod = !kind || (kind.kind === "Pod" && !kind.group);
   const isCreation = operation === "CREATE" && !subResource;
   const pod = isPod && isCreation ? readAs(podSchema, object, ["request", "object"]) : undefined;
+  // Checking a large pod and patching it are both long work, so other requests run in between.
+  if (text.length > LARGE_REVIEW_LENGTH) await sleep(0);
   return { uid, namespace: namespace ?? "", pod };
 }
 

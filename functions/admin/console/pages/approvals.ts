@@ -148,7 +148,7 @@ async function approvalPage(visit: AdminVisit): Promise<Response> {
         ),
       approval.warnings?.map((warning) => callout("warn", "Warning", warning)),
       resource
-        ? section("The change", difference(before, after))
+        ? section("The change", await difference(before, after))
         : section(
             "The payload",
             codeBlock(JSON.stringify(approval.payload, null, 2), "the payload"),

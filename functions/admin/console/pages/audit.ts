@@ -116,7 +116,7 @@ async function entryPage(visit: AdminVisit): Promise<Response> {
     trail: [["/audit", "Audit"]],
     lead: html`By ${actorName(entry.actor)}, ${exactTime(entry.time)}.`,
     body: [
-      section("The change", difference(before, after)),
+      section("The change", await difference(before, after)),
       section(
         "Details",
         facts([

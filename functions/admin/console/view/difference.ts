@@ -1,3 +1,4 @@
+import { sleep } from "../../../../shared/util/async.ts";
 import { canonicalJson, isObject, isSameJson, type JsonObject } from "../../../../shared/util/json.ts";
 import { type Content, type Html, html, multiline } from "./html.ts";
 import { markDifference } from "./marks.ts";
@@ -75,12 +76,15 @@ function valueList(values: [path: string, value: unknown][]): Html {
 }
 
 /** What a change does: the fields that differ, side by side. A creation or deletion shows the whole record. */
-export function difference(before: JsonObject | null, after: JsonObject | null): Html {
+export async function difference(before: JsonObject | null, after: JsonObject | null): Promise<Html> {
+  // Reading two records of 1 MB, comparing them and showing them are each long work, so others run in between.
+  await sleep(0);
   const [old, current] = [flatten(before), flatten(after)];
   if (!before || !after) {
     return html`<p class="lead">${after ? "The new record:" : "The record that is removed:"}</p>${valueList([...old, ...current])}`;
   }
   const changed = new Set(differingPaths(old, current));
+  await sleep(0);
   const rows = [...changed].map((path) => {
     const [was, becomes] = [old.get(path), current.get(path)];
     const areLines =
