@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { listenOnLoopback } from "../cli/demo/stand-ins/loopback.ts";
 import { buildLambdas } from "../scripts/build-lambda.ts";
-import { TYPE_NAMES } from "../shared/registry.ts";
+import { TYPE_NAMES } from "../shared/identity/registry.ts";
 import { startDynamoDb } from "../test/support/dynamodb.ts";
 import { AWS_ENV, startKms } from "../test/support/kms.ts";
 import { toEvent } from "../test/support/lambda/gateway.ts";

@@ -32,11 +32,11 @@ export const COMMANDS: Record<string, CommandEntry> = {
   },
   "app-connections": {
     summary: "Manage app connections",
-    load: async () => ({ run: (await import("./admin/records.ts")).connections }),
+    load: async () => ({ run: (await import("./admin/collection-commands.ts")).connections }),
   },
   "cluster-issuers": {
     summary: "Manage hosted issuers of self-managed clusters",
-    load: async () => ({ run: (await import("./admin/records.ts")).clusterIssuers }),
+    load: async () => ({ run: (await import("./admin/collection-commands.ts")).clusterIssuers }),
   },
   apply: {
     summary: "Make connections and methods match a file",
@@ -56,7 +56,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
   },
   admins: {
     summary: "Manage named admins",
-    load: async () => ({ run: (await import("./admin/records.ts")).admins }),
+    load: async () => ({ run: (await import("./admin/collection-commands.ts")).admins }),
   },
   approvals: {
     summary: "Approve or reject changes under dual control",

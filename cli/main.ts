@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
-import { SettingError } from "../shared/errors.ts";
+import { SettingError } from "../shared/util/errors.ts";
 import { nearestName } from "../shared/util/nearest.ts";
 import { showInvisibleInLines } from "../shared/util/text.ts";
 import { CommandError, EXIT, HelpRequest, usageError } from "./command.ts";

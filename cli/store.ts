@@ -1,7 +1,7 @@
 import { DynamoDBClient, DynamoDBServiceException } from "@aws-sdk/client-dynamodb";
 import { tableSettings } from "../functions/runtime/aws-settings.ts";
 import { ensureTable } from "../functions/runtime/node/create-table.ts";
-import { SettingError } from "../shared/errors.ts";
+import { SettingError } from "../shared/util/errors.ts";
 import { type Command, CommandError, EXIT, readArguments, usageError } from "./command.ts";
 
 const HELP = `Creates the DynamoDB table, with deletion protection, expiry and point-in-time recovery.

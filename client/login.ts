@@ -1,7 +1,7 @@
+import { decodeJwt } from "../shared/jwt/decode.ts";
 import { claimTexts } from "../shared/policy/claim-path.ts";
 import { excerpt, showInvisible } from "../shared/util/text.ts";
 import { type Clock, isoSeconds } from "../shared/util/time.ts";
-import { decodeJwt } from "../shared/verify/jwt.ts";
 import { call, isTransient, type Reply, retryAfterMs } from "./call.ts";
 import type { Prove } from "./dpop.ts";
 import { LoginError, misconfigured } from "./errors.ts";

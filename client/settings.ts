@@ -1,4 +1,4 @@
-import { generatedAudience } from "../shared/config/audiences.ts";
+import { generatedAudience } from "../shared/model/audiences.ts";
 import { addressKind } from "../shared/net/address.ts";
 import { readUrl } from "./call.ts";
 import { type Environment, variable } from "./environment.ts";

@@ -1,4 +1,4 @@
-import { VERIFIERS } from "../shared/registry.ts";
+import { VERIFIERS } from "../shared/identity/registry.ts";
 import { type AdminSettings, adminRoutes } from "./admin/routes.ts";
 import { exchangeRoutes } from "./exchange/routes.ts";
 import type { Routes } from "./http/app.ts";

@@ -1,15 +1,15 @@
-import { KeyRing } from "./issue/key-ring.ts";
-import type { DeployedKeys } from "./issue/signing-key.ts";
-import type { Log } from "./log.ts";
-import { LoginLimiter } from "./login/login-limiter.ts";
-import { Recorder } from "./login/recorder.ts";
+import { LoginLimiter } from "./activity/login-limiter.ts";
+import { Recorder } from "./activity/recorder.ts";
+import { IssuerKeyCache } from "./jwt/issuer-key-cache.ts";
+import type { DeployedKeys } from "./model/signing-key.ts";
 import type { UpstreamFetch } from "./net/upstream.ts";
+import { KeyRing } from "./signing/key-ring.ts";
 import { RecordCache } from "./store/record-cache.ts";
 import { Sealer } from "./store/sealer.ts";
 import type { Store } from "./store/store.ts";
 import type { Coalesce } from "./util/async.ts";
+import type { Log } from "./util/log.ts";
 import type { Clock } from "./util/time.ts";
-import { IssuerKeyCache } from "./verify/keys/issuer-key-cache.ts";
 
 /** The outside world, as a runtime hands it in. */
 export interface Platform {

@@ -1,9 +1,9 @@
 import { RE2Set } from "re2js";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { startOidcIssuer } from "../cli/demo/stand-ins/oidc.ts";
-import { oidcSettings } from "../shared/config/types/oidc.ts";
-import { createPace } from "../shared/policy/pace.ts";
+import { oidcSettings } from "../shared/identity/oidc_generic/save-checks.ts";
 import { RegexList } from "../shared/policy/regex.ts";
+import { createPace } from "../shared/util/pace.ts";
 import { startWorld } from "./field-cases/world.ts";
 import { ordinaryRegexes, REGEXES_PAST_A_LIMIT, times } from "./support/costly-rules.ts";
 import { GRANTS, postForm } from "./support/oauth.ts";

@@ -1,7 +1,7 @@
-import { type Actor, isSameActor } from "../../shared/admin/actor.ts";
-import type { ApprovalView } from "../../shared/admin/approvals.ts";
-import { defaultConnectionAudience } from "../../shared/config/audiences.ts";
-import type { Connection } from "../../shared/config/records.ts";
+import { type Actor, isSameActor } from "../../shared/admin/access/actor.ts";
+import type { ApprovalView } from "../../shared/admin/approvals/approvals.ts";
+import { defaultConnectionAudience } from "../../shared/model/audiences.ts";
+import type { Connection } from "../../shared/model/configuration.ts";
 import { canonicalJson, type JsonObject } from "../../shared/util/json.ts";
 import { type Command, CommandError, EXIT, usageError } from "../command.ts";
 import type { AdminClient } from "./api-client.ts";

@@ -1,6 +1,6 @@
 import { writePrivateFile } from "../../functions/runtime/node/private-files.ts";
-import type { BackupPage, BackupRecord } from "../../shared/admin/backup.ts";
-import type { Restored } from "../../shared/admin/restore.ts";
+import type { BackupPage, BackupRecord } from "../../shared/admin/backup/backup.ts";
+import type { Restored } from "../../shared/admin/backup/restore.ts";
 import { isObject, JsonError, parseJson } from "../../shared/util/json.ts";
 import { type Command, CommandError, EXIT, usageError } from "../command.ts";
 import { inputName, readInput } from "../input.ts";

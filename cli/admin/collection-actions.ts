@@ -1,4 +1,4 @@
-import type { ApprovalView } from "../../shared/admin/approvals.ts";
+import type { ApprovalView } from "../../shared/admin/approvals/approvals.ts";
 import { isObject, type JsonObject } from "../../shared/util/json.ts";
 import { CommandError, usageError } from "../command.ts";
 import type { AdminClient } from "./api-client.ts";

@@ -1,4 +1,4 @@
-import { foldName } from "../../shared/admin/collection.ts";
+import { foldName } from "../../shared/admin/collections/collection.ts";
 import { isObject, type JsonObject } from "../../shared/util/json.ts";
 import { nearestName } from "../../shared/util/nearest.ts";
 import { usageError } from "../command.ts";

@@ -1,6 +1,6 @@
 import { DEFAULT_DATA_DIR, dataFiles } from "../../functions/runtime/node/data-dir.ts";
 import { addKeyToFile } from "../../functions/runtime/node/key-file.ts";
-import type { KeyReport } from "../../shared/admin/signing-keys.ts";
+import type { KeyReport } from "../../shared/admin/resources/signing-keys.ts";
 import { type Command, usageError } from "../command.ts";
 import { change } from "./collection-actions.ts";
 import { commandGroup } from "./command-group.ts";

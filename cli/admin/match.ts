@@ -1,4 +1,4 @@
-import { defaultConnectionAudience } from "../../shared/config/audiences.ts";
+import { defaultConnectionAudience } from "../../shared/model/audiences.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
 import { foldedName, type Wanted } from "./config-file.ts";
 

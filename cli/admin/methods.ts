@@ -1,9 +1,9 @@
-import type { Reachability } from "../../shared/admin/diagnose.ts";
-import type { Health } from "../../shared/admin/health.ts";
-import type { Method } from "../../shared/config/records.ts";
-import type { RefusalRecord } from "../../shared/login/activity.ts";
+import type { RefusalRecord } from "../../shared/activity/login-records.ts";
+import type { Reachability } from "../../shared/admin/resources/methods/diagnose.ts";
+import type { Health } from "../../shared/admin/resources/methods/health.ts";
+import { IDENTITY_TYPES } from "../../shared/identity/registry.ts";
 import type { Explanation } from "../../shared/login/pipeline.ts";
-import { IDENTITY_TYPES } from "../../shared/registry.ts";
+import type { Method } from "../../shared/model/configuration.ts";
 import { tryParseJson } from "../../shared/util/json.ts";
 import { type Command, EXIT, usageError } from "../command.ts";
 import { readInput } from "../input.ts";

@@ -1,5 +1,5 @@
-import type { ApprovalView } from "../../shared/admin/approvals.ts";
-import type { AuditEntry } from "../../shared/admin/audit.ts";
+import type { ApprovalView } from "../../shared/admin/approvals/approvals.ts";
+import type { AuditEntry } from "../../shared/admin/changes/audit.ts";
 import { type Command, usageError } from "../command.ts";
 import { change } from "./collection-actions.ts";
 import { type Action, commandGroup, singleCommand } from "./command-group.ts";

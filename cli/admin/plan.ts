@@ -1,6 +1,6 @@
-import { sharedAudienceWarnings } from "../../shared/admin/shared-audiences.ts";
-import { adminAudience } from "../../shared/config/audiences.ts";
-import type { Connection, Method } from "../../shared/config/records.ts";
+import { sharedAudienceWarnings } from "../../shared/admin/resources/shared-audiences.ts";
+import { adminAudience } from "../../shared/model/audiences.ts";
+import type { Connection, Method } from "../../shared/model/configuration.ts";
 import { isObject, type JsonObject } from "../../shared/util/json.ts";
 import { nearestName } from "../../shared/util/nearest.ts";
 import { usageError } from "../command.ts";

@@ -3,8 +3,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createRemoteJWKSet, type JWTPayload, jwtVerify } from "jose";
 import { startServer } from "../../functions/runtime/node/server.ts";
-import type { LogEntry } from "../../shared/log.ts";
 import type { Check } from "../../shared/policy/checks.ts";
+import type { LogEntry } from "../../shared/util/log.ts";
 import { type StandIns, startStandIns } from "./stand-ins/all.ts";
 import { admittedWorkloads, podIn, type Workload } from "./workloads.ts";
 

@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { checkIssuerUrl, optionalSetting } from "../../functions/runtime/settings.ts";
-import { line, matching, type Schema } from "../../shared/config/schema.ts";
+import { line, matching, type Schema } from "../../shared/util/schema.ts";
 import { DNS_LABEL, DNS_SUBDOMAIN, IMAGE_REFERENCE } from "../../shared/webhook/names.ts";
 import { usageError } from "../command.ts";
 

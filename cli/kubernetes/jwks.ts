@@ -1,8 +1,8 @@
 import { writeFile } from "node:fs/promises";
+import { clusterJwks } from "../../shared/jwt/cluster-jwks.ts";
+import type { TrustedKey } from "../../shared/jwt/key-set.ts";
+import { keysFromPem } from "../../shared/jwt/pem-keys.ts";
 import { PemError } from "../../shared/util/pem.ts";
-import { clusterJwks } from "../../shared/verify/keys/cluster-jwks.ts";
-import type { TrustedKey } from "../../shared/verify/keys/key-set.ts";
-import { keysFromPem } from "../../shared/verify/keys/pem-keys.ts";
 import { type Command, CommandError, EXIT, readArguments, usageError } from "../command.ts";
 import { inputName, readInput } from "../input.ts";
 

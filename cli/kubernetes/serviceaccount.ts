@@ -1,6 +1,6 @@
-import { scopeList } from "../../shared/admin/common-fields.ts";
-import { pastedKeySet, pemText } from "../../shared/config/key-fields.ts";
-import { line, listOf, matching, oneOf, type Schema } from "../../shared/config/schema.ts";
+import { scopeList } from "../../shared/admin/collections/common-fields.ts";
+import { pastedKeySet, pemText } from "../../shared/identity/common/key-fields.ts";
+import { line, listOf, matching, oneOf, type Schema } from "../../shared/util/schema.ts";
 import { showInvisible } from "../../shared/util/text.ts";
 import { tokenExpiration } from "../../shared/webhook/annotations.ts";
 import { AZURE, TOKENFERRY } from "../../shared/webhook/dialects.ts";

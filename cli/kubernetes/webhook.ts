@@ -2,7 +2,7 @@ import { nodeFetch } from "../../functions/runtime/node/fetch.ts";
 import { inClusterApiServer, SERVICE_ACCOUNT_DIR } from "../../functions/runtime/node/in-cluster.ts";
 import { logToStderr, logToStdout } from "../../functions/runtime/node/stdout-log.ts";
 import { startWebhookServer } from "../../functions/runtime/node/webhook-server.ts";
-import { line } from "../../shared/config/schema.ts";
+import { line } from "../../shared/util/schema.ts";
 import { serviceAccountReader } from "../../shared/webhook/service-accounts.ts";
 import { type Command, EXIT, readArguments, readPort, stopSignal } from "../command.ts";
 import { audienceText, imageName, optionalFlag, requiredFlag, serviceUrlFlag } from "./flags.ts";

@@ -1,9 +1,9 @@
 import { findJwt } from "../../client/sources/jwt-text.ts";
-import { proposeMethod } from "../../shared/config/propose.ts";
+import { proposeMethod } from "../../shared/identity/propose.ts";
+import { decodeJwt, type UnverifiedJwt } from "../../shared/jwt/decode.ts";
 import { claimTexts } from "../../shared/policy/claim-path.ts";
 import { showInvisible } from "../../shared/util/text.ts";
 import { isoSeconds } from "../../shared/util/time.ts";
-import { decodeJwt, type UnverifiedJwt } from "../../shared/verify/jwt.ts";
 import { type Command, EXIT, readArguments, usageError } from "../command.ts";
 import { inputName, readInput } from "../input.ts";
 

@@ -1,4 +1,4 @@
-import { readErrorCode } from "../../shared/verify/aws/sts-reply.ts";
+import { readErrorCode } from "../../shared/identity/aws_iam/sts-reply.ts";
 import { call, isTransient, readUrl } from "../call.ts";
 import { type Environment, firstValue } from "../environment.ts";
 import { LoginError, misconfigured, noCredential } from "../errors.ts";

@@ -1,4 +1,4 @@
-import { decodeJwt } from "../../shared/verify/jwt.ts";
+import { decodeJwt } from "../../shared/jwt/decode.ts";
 import { noCredential } from "../errors.ts";
 
 /**

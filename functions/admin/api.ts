@@ -1,9 +1,9 @@
-import type { Permission } from "../../shared/admin/actor.ts";
-import type { Approval } from "../../shared/admin/approval-records.ts";
-import { presentApproval } from "../../shared/admin/approvals.ts";
-import type { AdminContext } from "../../shared/admin/changes.ts";
-import { notFound } from "../../shared/errors.ts";
+import type { Permission } from "../../shared/admin/access/actor.ts";
+import { presentApproval } from "../../shared/admin/approvals/approvals.ts";
+import type { Approval } from "../../shared/admin/changes/approval-records.ts";
+import type { AdminContext } from "../../shared/admin/changes/submit.ts";
 import type { Services } from "../../shared/services.ts";
+import { notFound } from "../../shared/util/errors.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
 import { type AppContext, jsonReply } from "../http/app.ts";
 import { readJsonObject } from "../http/body.ts";

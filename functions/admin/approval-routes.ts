@@ -1,14 +1,14 @@
-import { redeemAction, requestAction } from "../../shared/admin/action-approvals.ts";
-import type { Permission } from "../../shared/admin/actor.ts";
-import type { Approval } from "../../shared/admin/approval-records.ts";
+import type { Permission } from "../../shared/admin/access/actor.ts";
+import { redeemAction, requestAction } from "../../shared/admin/approvals/action-approvals.ts";
 import {
   approve,
   getApproval,
   listApprovals,
   presentApproval,
   reject,
-} from "../../shared/admin/approvals.ts";
-import type { AdminContext } from "../../shared/admin/changes.ts";
+} from "../../shared/admin/approvals/approvals.ts";
+import type { Approval } from "../../shared/admin/changes/approval-records.ts";
+import type { AdminContext } from "../../shared/admin/changes/submit.ts";
 import { type AppContext, jsonReply } from "../http/app.ts";
 import { type AdminApi, heldReply, idInPath, queryOf, readAdminBody } from "./api.ts";
 

@@ -1,5 +1,6 @@
-import type { AdminContext, Submitted } from "../../shared/admin/changes.ts";
-import type { Collection } from "../../shared/admin/collection.ts";
+import { presentPage } from "../../shared/admin/changes/paging.ts";
+import type { AdminContext, Submitted } from "../../shared/admin/changes/submit.ts";
+import type { Collection } from "../../shared/admin/collections/collection.ts";
 import {
   createItem,
   deleteItem,
@@ -8,9 +9,8 @@ import {
   listItems,
   previewItem,
   updateItem,
-} from "../../shared/admin/crud.ts";
-import { presentPage } from "../../shared/admin/paging.ts";
-import type { Managed } from "../../shared/config/records.ts";
+} from "../../shared/admin/collections/crud.ts";
+import type { Managed } from "../../shared/model/configuration.ts";
 import type { Services } from "../../shared/services.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
 import { type AppContext, jsonReply } from "../http/app.ts";

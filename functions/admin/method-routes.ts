@@ -1,8 +1,8 @@
-import { getItem } from "../../shared/admin/crud.ts";
-import { checkMethod, explain } from "../../shared/admin/diagnose.ts";
-import { getRefusal, listRefusals } from "../../shared/admin/health.ts";
-import { methods } from "../../shared/admin/methods.ts";
-import { NO_METHOD } from "../../shared/login/activity.ts";
+import { NO_METHOD } from "../../shared/activity/login-records.ts";
+import { getItem } from "../../shared/admin/collections/crud.ts";
+import { checkMethod, explain } from "../../shared/admin/resources/methods/diagnose.ts";
+import { getRefusal, listRefusals } from "../../shared/admin/resources/methods/health.ts";
+import { methods } from "../../shared/admin/resources/methods/methods.ts";
 import { MAX_LOGIN_BYTES } from "../../shared/login/request.ts";
 import { jsonReply } from "../http/app.ts";
 import { readJsonObject } from "../http/body.ts";

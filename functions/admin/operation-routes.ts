@@ -1,7 +1,7 @@
-import { readBackupPage } from "../../shared/admin/backup.ts";
-import { restoreRecord } from "../../shared/admin/restore.ts";
-import { revoke } from "../../shared/admin/revocations.ts";
-import { listKeys, reportKeys, withdrawKey } from "../../shared/admin/signing-keys.ts";
+import { readBackupPage } from "../../shared/admin/backup/backup.ts";
+import { restoreRecord } from "../../shared/admin/backup/restore.ts";
+import { revoke } from "../../shared/admin/resources/revocations.ts";
+import { listKeys, reportKeys, withdrawKey } from "../../shared/admin/resources/signing-keys.ts";
 import { jsonReply } from "../http/app.ts";
 import { type AdminApi, heldReply, queryOf, readAdminBody } from "./api.ts";
 

@@ -1,7 +1,7 @@
-import { requirePermission } from "../../shared/admin/actor.ts";
-import { authenticate, hashOfBootstrapToken } from "../../shared/admin/authenticate.ts";
-import { clusterIssuers } from "../../shared/admin/cluster-issuers.ts";
-import { connections } from "../../shared/admin/connections.ts";
+import { requirePermission } from "../../shared/admin/access/actor.ts";
+import { authenticate, hashOfBootstrapToken } from "../../shared/admin/access/authenticate.ts";
+import { clusterIssuers } from "../../shared/admin/resources/cluster-issuers.ts";
+import { connections } from "../../shared/admin/resources/connections.ts";
 import { type Routes, requestIdOf } from "../http/app.ts";
 import { tokenRequestOf } from "../http/holder.ts";
 import { inLaneOf, placeOf, withRequestDeadline } from "../http/place.ts";

@@ -1,8 +1,8 @@
-import { JWKS_MAX_AGE_SECONDS } from "../../shared/issue/key-schedule.ts";
+import { ASYMMETRIC_ALGORITHMS } from "../../shared/jwt/key-set.ts";
 import { GRANTS } from "../../shared/oauth/token-request.ts";
 import type { Services } from "../../shared/services.ts";
+import { JWKS_MAX_AGE_SECONDS } from "../../shared/signing/key-schedule.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
-import { ASYMMETRIC_ALGORITHMS } from "../../shared/verify/keys/key-set.ts";
 import { jsonReply, type Routes } from "../http/app.ts";
 
 export const PUBLIC_DOCUMENT = {

@@ -1,4 +1,4 @@
-import { notFound } from "../../shared/errors.ts";
+import { notFound } from "../../shared/util/errors.ts";
 import { type AppContext, jsonReply, type Routes } from "../http/app.ts";
 import { discoveryDocument, PUBLIC_DOCUMENT } from "./documents.ts";
 import { answerTokenRequest } from "./token.ts";

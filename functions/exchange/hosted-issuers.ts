@@ -1,11 +1,11 @@
 import type { JWK } from "jose";
-import { notFound } from "../../shared/errors.ts";
 import {
   HOSTED_ISSUER_NAME,
   HOSTED_JWKS_PATH,
   hostedIssuerUrl,
   hostedKeysKey,
-} from "../../shared/verify/keys/hosted-issuers.ts";
+} from "../../shared/jwt/hosted-issuers.ts";
+import { notFound } from "../../shared/util/errors.ts";
 import { type AppContext, jsonReply, type Routes } from "../http/app.ts";
 import { placeOf } from "../http/place.ts";
 import { PUBLIC_DOCUMENT } from "./documents.ts";

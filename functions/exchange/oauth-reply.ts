@@ -1,7 +1,7 @@
-import { RequestError } from "../../shared/errors.ts";
-import { tokenTypeOf } from "../../shared/issue/token.ts";
-import type { IssuedToken } from "../../shared/login/issue.ts";
+import type { IssuedToken } from "../../shared/login/issue-token.ts";
 import type { Services } from "../../shared/services.ts";
+import { tokenTypeOf } from "../../shared/signing/sign-token.ts";
+import { RequestError } from "../../shared/util/errors.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
 import { asChallengeText } from "../../shared/util/text.ts";
 import {

@@ -1,4 +1,4 @@
-import { VERIFIERS } from "../../shared/registry.ts";
+import { VERIFIERS } from "../../shared/identity/registry.ts";
 import type { Routes } from "../http/app.ts";
 import { LOGIN_PATH, loginRoute } from "../identity/login.ts";
 import { documentRoutes } from "./documents.ts";

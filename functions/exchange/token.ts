@@ -1,3 +1,5 @@
+import { isJwtVerifier } from "../../shared/identity/common/jwt-verifier.ts";
+import { VERIFIERS } from "../../shared/identity/registry.ts";
 import { login } from "../../shared/login/pipeline.ts";
 import { MAX_LOGIN_BYTES, readTags } from "../../shared/login/request.ts";
 import {
@@ -12,9 +14,7 @@ import {
   TOKEN_EXCHANGE,
 } from "../../shared/oauth/token-request.ts";
 import { Refusal, type RefusalReason } from "../../shared/policy/checks.ts";
-import { VERIFIERS } from "../../shared/registry.ts";
 import type { Services } from "../../shared/services.ts";
-import { isJwtVerifier } from "../../shared/verify/jwt-verifier.ts";
 import { type AppContext, errorReply, publicError, type Routes, requestIdOf } from "../http/app.ts";
 import { readForm } from "../http/body.ts";
 import { readHolder } from "../http/holder.ts";

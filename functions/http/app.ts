@@ -1,8 +1,8 @@
 import { type Context, Hono } from "hono";
-import { RequestError } from "../../shared/errors.ts";
-import { outcomeOf } from "../../shared/login/outcome.ts";
+import { outcomeOf } from "../../shared/activity/outcome.ts";
 import { Refusal } from "../../shared/policy/checks.ts";
 import type { Services } from "../../shared/services.ts";
+import { RequestError } from "../../shared/util/errors.ts";
 import { Overloaded, type Place } from "../../shared/util/place.ts";
 import { isoTime } from "../../shared/util/time.ts";
 

@@ -1,4 +1,4 @@
-import { invalidField, RequestError } from "../../shared/errors.ts";
+import { invalidField, RequestError } from "../../shared/util/errors.ts";
 import { isObject, JsonError, type JsonObject, parseBoundedJson } from "../../shared/util/json.ts";
 import { Overloaded } from "../../shared/util/place.ts";
 import { readAtMost } from "../../shared/util/stream.ts";

@@ -1,8 +1,8 @@
 import { DpopError, verifyDpopProof } from "../../shared/binding/dpop.ts";
 import type { TokenRequest } from "../../shared/binding/presented-token.ts";
-import { RequestError } from "../../shared/errors.ts";
-import type { Holder } from "../../shared/login/issue.ts";
+import type { Holder } from "../../shared/login/issue-token.ts";
 import type { Services } from "../../shared/services.ts";
+import { RequestError } from "../../shared/util/errors.ts";
 import type { AppContext } from "./app.ts";
 
 export function tokenRequestOf(c: AppContext, { issuer, mtlsUrl }: Services): TokenRequest {

@@ -1,4 +1,4 @@
-import type { Principal } from "../../shared/admin/actor.ts";
+import type { Principal } from "../../shared/admin/access/actor.ts";
 import { REQUEST_DEADLINE_MS, type ThrowIfLate, withDeadline } from "../../shared/util/deadline.ts";
 import { ANY_PLACE, type Place } from "../../shared/util/place.ts";
 import type { AppContext } from "./app.ts";

@@ -1,4 +1,4 @@
-import { awsVerifier } from "../../shared/verify/aws.ts";
+import { awsVerifier } from "../../shared/identity/aws_iam/verifier.ts";
 import type { Routes } from "../http/app.ts";
 import { loginRouteFor } from "./login.ts";
 

@@ -1,4 +1,4 @@
-import { azureVerifier } from "../../shared/verify/azure.ts";
+import { azureVerifier } from "../../shared/identity/azure_msi/verifier.ts";
 import type { Routes } from "../http/app.ts";
 import { loginRouteFor } from "./login.ts";
 

@@ -1,4 +1,4 @@
-import { gcpVerifier } from "../../shared/verify/gcp.ts";
+import { gcpVerifier } from "../../shared/identity/gcp_iam/verifier.ts";
 import type { Routes } from "../http/app.ts";
 import { loginRouteFor } from "./login.ts";
 

@@ -1,4 +1,4 @@
-import { k8sVerifier } from "../../shared/verify/k8s.ts";
+import { k8sVerifier } from "../../shared/identity/k8s_sa/verifier.ts";
 import type { Routes } from "../http/app.ts";
 import { loginRouteFor } from "./login.ts";
 

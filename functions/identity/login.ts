@@ -1,8 +1,8 @@
-import { tokenTypeOf } from "../../shared/issue/token.ts";
+import type { Verifier } from "../../shared/identity/common/verifier.ts";
 import { login } from "../../shared/login/pipeline.ts";
 import { MAX_LOGIN_BYTES, readLoginRequest } from "../../shared/login/request.ts";
+import { tokenTypeOf } from "../../shared/signing/sign-token.ts";
 import { isoSeconds } from "../../shared/util/time.ts";
-import type { Verifier } from "../../shared/verify/identity.ts";
 import { errorReply, jsonReply, publicError, type Routes, requestIdOf } from "../http/app.ts";
 import { readJsonObject } from "../http/body.ts";
 import { readHolder } from "../http/holder.ts";

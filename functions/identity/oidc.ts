@@ -1,4 +1,4 @@
-import { oidcVerifier } from "../../shared/verify/oidc.ts";
+import { oidcVerifier } from "../../shared/identity/oidc_generic/verifier.ts";
 import type { Routes } from "../http/app.ts";
 import { loginRouteFor } from "./login.ts";
 

@@ -1,4 +1,4 @@
-import { spiffeVerifier } from "../../shared/verify/spiffe.ts";
+import { spiffeVerifier } from "../../shared/identity/spiffe/verifier.ts";
 import type { Routes } from "../http/app.ts";
 import { loginRouteFor } from "./login.ts";
 

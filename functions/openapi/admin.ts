@@ -1,11 +1,11 @@
-import { actionRequestSchema, redemptionSchema } from "../../shared/admin/action-approvals.ts";
-import { APPROVAL_STATUSES } from "../../shared/admin/approval-records.ts";
-import { approvalQuery } from "../../shared/admin/approvals.ts";
-import { auditQuery } from "../../shared/admin/audit.ts";
-import { backupQuery } from "../../shared/admin/backup.ts";
-import { restoreSchema } from "../../shared/admin/restore.ts";
-import { revocationSchema } from "../../shared/admin/revocations.ts";
-import { settingsSchema } from "../../shared/admin/settings.ts";
+import { actionRequestSchema, redemptionSchema } from "../../shared/admin/approvals/action-approvals.ts";
+import { approvalQuery } from "../../shared/admin/approvals/approvals.ts";
+import { backupQuery } from "../../shared/admin/backup/backup.ts";
+import { restoreSchema } from "../../shared/admin/backup/restore.ts";
+import { APPROVAL_STATUSES } from "../../shared/admin/changes/approval-records.ts";
+import { auditQuery } from "../../shared/admin/changes/audit.ts";
+import { revocationSchema } from "../../shared/admin/resources/revocations.ts";
+import { settingsSchema } from "../../shared/admin/resources/settings.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
 import {
   ANY_OBJECT,

@@ -1,11 +1,11 @@
-import { adminSchema, admins } from "../../shared/admin/admins.ts";
-import { clusterIssuerSchema, clusterIssuers } from "../../shared/admin/cluster-issuers.ts";
-import { connectionSchema, connections } from "../../shared/admin/connections.ts";
-import { methodSchema } from "../../shared/admin/method-draft.ts";
-import { methods } from "../../shared/admin/methods.ts";
-import type { Schema } from "../../shared/config/schema.ts";
-import { IDENTITY_TYPES, TYPE_NAMES } from "../../shared/registry.ts";
+import { adminSchema, admins } from "../../shared/admin/resources/admins.ts";
+import { clusterIssuerSchema, clusterIssuers } from "../../shared/admin/resources/cluster-issuers.ts";
+import { connectionSchema, connections } from "../../shared/admin/resources/connections.ts";
+import { methodSchema } from "../../shared/admin/resources/methods/draft.ts";
+import { methods } from "../../shared/admin/resources/methods/methods.ts";
+import { IDENTITY_TYPES, TYPE_NAMES } from "../../shared/identity/registry.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
+import type { Schema } from "../../shared/util/schema.ts";
 import {
   ANY_OBJECT,
   adminOperation,

@@ -1,6 +1,6 @@
-import { VERIFIERS } from "../../shared/registry.ts";
+import type { Verifier } from "../../shared/identity/common/verifier.ts";
+import { VERIFIERS } from "../../shared/identity/registry.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
-import type { Verifier } from "../../shared/verify/identity.ts";
 import { LOGIN_PATH } from "../identity/login.ts";
 import { ANY_OBJECT, INTEGER, json, object, operation, type Paths, ref, TEXT, TEXTS, TIME } from "./parts.ts";
 

@@ -1,6 +1,6 @@
 import { toJsonSchema } from "@valibot/to-json-schema";
-import type { Schema } from "../../shared/config/schema.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
+import type { Schema } from "../../shared/util/schema.ts";
 
 export type Paths = Record<string, Record<string, JsonObject>>;
 

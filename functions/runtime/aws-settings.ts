@@ -1,6 +1,6 @@
-import type { AwsCredentials } from "../../shared/aws/call.ts";
-import { SettingError } from "../../shared/errors.ts";
-import { KMS_KEY_ARN } from "../../shared/issue/kms-key.ts";
+import type { AwsCredentials } from "../../shared/net/aws-call.ts";
+import { KMS_KEY_ARN } from "../../shared/signing/kms-key.ts";
+import { SettingError } from "../../shared/util/errors.ts";
 import { type Environment, optionalSetting, requiredSetting } from "./settings.ts";
 
 export interface KmsSettings {

@@ -1,5 +1,5 @@
-import { SettingError } from "../../shared/errors.ts";
 import type { Platform } from "../../shared/services.ts";
+import { SettingError } from "../../shared/util/errors.ts";
 
 /** Environment variables, or a Worker's vars and secrets. */
 export type Environment = Readonly<Record<string, string | undefined>>;

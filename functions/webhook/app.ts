@@ -1,5 +1,5 @@
 import { Hono } from "hono";
-import { notFound, RequestError } from "../../shared/errors.ts";
+import { notFound, RequestError } from "../../shared/util/errors.ts";
 import { Overloaded } from "../../shared/util/place.ts";
 import { DIALECTS } from "../../shared/webhook/dialects.ts";
 import { type App, errorReply, jsonReply, OVERLOADED, type PublicError } from "../http/app.ts";

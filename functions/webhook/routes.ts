@@ -1,4 +1,4 @@
-import { outcomeOf } from "../../shared/login/outcome.ts";
+import { outcomeOf } from "../../shared/activity/outcome.ts";
 import type { Platform } from "../../shared/services.ts";
 import { Overloaded } from "../../shared/util/place.ts";
 import { excerpt } from "../../shared/util/text.ts";

@@ -1,4 +1,4 @@
-import type { TypeName } from "../../shared/verify/identity.ts";
+import type { TypeName } from "../../shared/identity/common/verifier.ts";
 import type { Role } from "./permissions.ts";
 
 /** API Gateway prefers a whole match to a `{proxy+}`, and takes `$default` last. */

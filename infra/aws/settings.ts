@@ -1,4 +1,4 @@
-import { SettingError } from "../../shared/errors.ts";
+import { SettingError } from "../../shared/util/errors.ts";
 
 export interface Hostname {
   name: string;

@@ -1,10 +1,10 @@
 import { calculateJwkThumbprint } from "jose";
+import { isSignedBy } from "../identity/common/jwt-signature.ts";
+import { decodeJwt } from "../jwt/decode.ts";
+import { fitsAlgorithm, toTrustedKey } from "../jwt/key-set.ts";
 import { sha256 } from "../util/digest.ts";
 import { isObject } from "../util/json.ts";
 import { withoutTrailingSlash } from "../util/text.ts";
-import { decodeJwt } from "../verify/jwt.ts";
-import { isSignedBy } from "../verify/jwt-signature.ts";
-import { fitsAlgorithm, toTrustedKey } from "../verify/keys/key-set.ts";
 
 const PROOF_LIFETIME_SECONDS = 60;
 

@@ -1,8 +1,8 @@
-import type { Binding } from "../config/records.ts";
-import { RequestError } from "../errors.ts";
-import type { Confirmation } from "../issue/token.ts";
+import { ASYMMETRIC_ALGORITHMS } from "../jwt/key-set.ts";
+import type { Binding } from "../model/configuration.ts";
+import type { Confirmation } from "../signing/sign-token.ts";
+import { RequestError } from "../util/errors.ts";
 import { asChallengeText } from "../util/text.ts";
-import { ASYMMETRIC_ALGORITHMS } from "../verify/keys/key-set.ts";
 import { DpopError, type DpopProof, PROOF_REPLAYED, verifyDpopProof } from "./dpop.ts";
 
 export type Scheme = "Bearer" | "DPoP";

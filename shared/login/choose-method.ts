@@ -1,10 +1,10 @@
-import { type Method, methodKey, methodsOfConnection } from "../config/records.ts";
+import { isJwtVerifier } from "../identity/common/jwt-verifier.ts";
+import { decodeJwt } from "../jwt/decode.ts";
+import { type Method, methodKey, methodsOfConnection } from "../model/configuration.ts";
 import { CheckTrail, Refusal } from "../policy/checks.ts";
 import { nearMissHint } from "../policy/hints.ts";
 import type { Services } from "../services.ts";
 import type { Place } from "../util/place.ts";
-import { decodeJwt } from "../verify/jwt.ts";
-import { isJwtVerifier } from "../verify/jwt-verifier.ts";
 import { type Admission, admit, type Findings } from "./decide.ts";
 import type { Presentation } from "./request.ts";
 

@@ -1,13 +1,13 @@
-import { expectedAudience, generatedAudience, grantedScopes } from "../config/audiences.ts";
-import { type Connection, connectionKey, type Method } from "../config/records.ts";
-import { Outage } from "../errors.ts";
+import { onceForLogin, type VerifiedIdentity, type Verifier } from "../identity/common/verifier.ts";
+import { expectedAudience, generatedAudience, grantedScopes } from "../model/audiences.ts";
+import { type Connection, connectionKey, type Method } from "../model/configuration.ts";
 import type { CheckTrail } from "../policy/checks.ts";
 import { totalLength } from "../policy/hints.ts";
-import { createPace, type Pace } from "../policy/pace.ts";
 import { enforceRules, type Rule } from "../policy/rules.ts";
 import type { Services } from "../services.ts";
 import { LOGIN_DEADLINE_MS } from "../util/deadline.ts";
-import { onceForLogin, type VerifiedIdentity, type Verifier } from "../verify/identity.ts";
+import { Outage } from "../util/errors.ts";
+import { createPace, type Pace } from "../util/pace.ts";
 import type { Presentation } from "./request.ts";
 
 /** What is known of a login so far. It is filled in as the login goes, and outlives a refusal. */

@@ -1,4 +1,4 @@
-import { type ClientIdOwner, clientIdKey, type Method, methodKey } from "../config/records.ts";
+import { type ClientIdOwner, clientIdKey, type Method, methodKey } from "../model/configuration.ts";
 import type { CheckTrail } from "../policy/checks.ts";
 import type { Services } from "../services.ts";
 import type { MethodName } from "./request.ts";

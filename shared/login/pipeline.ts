@@ -1,16 +1,16 @@
-import type { Method } from "../config/records.ts";
+import { ALLOWED, explainedChecks, type Outcome, outcomeOf } from "../activity/outcome.ts";
+import type { Workload } from "../identity/common/verifier.ts";
+import type { Method } from "../model/configuration.ts";
 import { type Check, CheckTrail } from "../policy/checks.ts";
 import type { Services } from "../services.ts";
 import { LOGIN_DEADLINE_MS, type ThrowIfLate, withDeadline } from "../util/deadline.ts";
 import { Overloaded, type Place } from "../util/place.ts";
 import { excerpt } from "../util/text.ts";
 import { elapsedMs, isoTime } from "../util/time.ts";
-import type { Workload } from "../verify/identity.ts";
 import { admitThroughConnection } from "./choose-method.ts";
 import { type Admission, admit, type Findings, narrow } from "./decide.ts";
 import { findMethod, ownerOfClientId } from "./find-method.ts";
-import { type Holder, type IssuedToken, issue, Superseded, unusedCredentialMark } from "./issue.ts";
-import { ALLOWED, explainedChecks, type Outcome, outcomeOf } from "./outcome.ts";
+import { type Holder, type IssuedToken, issue, Superseded, unusedCredentialMark } from "./issue-token.ts";
 import type { LoginRequest, Presentation } from "./request.ts";
 
 /** A login whose method changes under it is judged again, by the method as it is then. */

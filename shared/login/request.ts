@@ -1,6 +1,6 @@
-import { invalidField } from "../errors.ts";
+import type { Verifier } from "../identity/common/verifier.ts";
+import { invalidField } from "../util/errors.ts";
 import type { JsonObject } from "../util/json.ts";
-import type { Verifier } from "../verify/identity.ts";
 
 export const MAX_LOGIN_BYTES = 64 * 1024;
 

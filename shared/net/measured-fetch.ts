@@ -1,4 +1,4 @@
-import type { Log } from "../log.ts";
+import type { Log } from "../util/log.ts";
 import { type Clock, elapsedMs, isoTime } from "../util/time.ts";
 import type { UpstreamFetch } from "./upstream.ts";
 

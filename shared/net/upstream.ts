@@ -1,4 +1,4 @@
-import { Outage, type OutageReason } from "../errors.ts";
+import { Outage, type OutageReason } from "../util/errors.ts";
 import { readAtMost } from "../util/stream.ts";
 import { decodeText } from "../util/text.ts";
 import { type Reach, upstreamUrlProblem } from "./address.ts";

@@ -1,11 +1,11 @@
+import { consume, markFor } from "../activity/single-use.ts";
 import {
   type PresentedToken,
   proveHolder,
   rejection,
   type TokenRequest,
 } from "../binding/presented-token.ts";
-import { adminAudience, grantedScopes } from "../config/audiences.ts";
-import { consume, markFor } from "../login/single-use.ts";
+import { adminAudience, grantedScopes } from "../model/audiences.ts";
 import type { Services } from "../services.ts";
 import { type ActiveToken, findActiveToken, type OwnToken } from "./token-status.ts";
 

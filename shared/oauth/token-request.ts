@@ -1,11 +1,11 @@
-import { generatedAudience } from "../config/audiences.ts";
-import { RequestError } from "../errors.ts";
+import type { Verifier } from "../identity/common/verifier.ts";
+import { readTokenField } from "../jwt/decode.ts";
 import { canonicalClientId } from "../login/find-method.ts";
 import { type LoginRequest, readMethodId, readTags } from "../login/request.ts";
+import { generatedAudience } from "../model/audiences.ts";
+import { RequestError } from "../util/errors.ts";
 import { isObject, tryParseJson } from "../util/json.ts";
 import { decodeText, fromBase64 } from "../util/text.ts";
-import type { Verifier } from "../verify/identity.ts";
-import { readTokenField } from "../verify/jwt.ts";
 
 const URN = "urn:ietf:params:oauth:";
 export const TOKEN_EXCHANGE = `${URN}grant-type:token-exchange`;

@@ -1,17 +1,17 @@
-import { adminAudience } from "../config/audiences.ts";
-import { type Connection, connectionKey, type Method, methodKey } from "../config/records.ts";
-import { WITHDRAWN_KEYS } from "../issue/key-ring.ts";
-import type { SigningKey } from "../issue/signing-key.ts";
-import type { TokenClaims } from "../issue/token.ts";
-import { issuedAtMs } from "../issue/token-id.ts";
+import { isSignedBy } from "../identity/common/jwt-signature.ts";
+import { decodeJwt } from "../jwt/decode.ts";
+import type { TrustedKey } from "../jwt/key-set.ts";
+import { adminAudience } from "../model/audiences.ts";
+import { type Connection, connectionKey, type Method, methodKey } from "../model/configuration.ts";
+import type { SigningKey } from "../model/signing-key.ts";
+import { issuedAtMs } from "../model/token-id.ts";
 import type { Services } from "../services.ts";
-import { type Key, put, readValue, sortable } from "../store/records.ts";
+import { WITHDRAWN_KEYS } from "../signing/key-ring.ts";
+import type { TokenClaims } from "../signing/sign-token.ts";
+import { type Key, put, readValue, sortable } from "../store/record-io.ts";
 import type { Store } from "../store/store.ts";
 import { oncePer } from "../util/bounded-map.ts";
 import { isoTime, toSeconds } from "../util/time.ts";
-import { decodeJwt } from "../verify/jwt.ts";
-import { isSignedBy } from "../verify/jwt-signature.ts";
-import type { TrustedKey } from "../verify/keys/key-set.ts";
 
 export interface Revocation {
   revoked_at: string;

@@ -1,5 +1,5 @@
+import type { Pace } from "../util/pace.ts";
 import { SizedCache } from "../util/sized-cache.ts";
-import type { Pace } from "./pace.ts";
 import { compiledBytes, MAX_PROGRAM_STEPS, type MeasuredRegex, measureRegex } from "./regex-cost.ts";
 import { literalOf } from "./regex-syntax.ts";
 

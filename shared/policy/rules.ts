@@ -1,8 +1,8 @@
-import type { VerifiedIdentity } from "../verify/identity.ts";
+import type { VerifiedIdentity } from "../identity/common/verifier.ts";
+import type { Pace } from "../util/pace.ts";
 import { type CheckName, type CheckTrail, type Hint, shownPart } from "./checks.ts";
 import { claimTexts, formatClaimPath, parseClaimPath } from "./claim-path.ts";
 import { nearMissCost, nearMissHint } from "./hints.ts";
-import type { Pace } from "./pace.ts";
 import { RegexList } from "./regex.ts";
 import { literalOf } from "./regex-syntax.ts";
 import { matchesAnyWildcard, matchesWildcard } from "./wildcard.ts";

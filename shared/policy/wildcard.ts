@@ -1,5 +1,5 @@
+import type { Pace } from "../util/pace.ts";
 import { totalLength } from "./hints.ts";
-import type { Pace } from "./pace.ts";
 
 /** `*` matches any run of characters, and all else matches itself. No backtracking. */
 export function matchesWildcard(pattern: string, value: string): boolean {

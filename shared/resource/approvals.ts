@@ -1,4 +1,4 @@
-import type { ApprovalStatus } from "../admin/approval-records.ts";
+import type { ApprovalStatus } from "../admin/changes/approval-records.ts";
 import { withoutTrailingSlash } from "../util/text.ts";
 import type { Fetch } from "./verifier.ts";
 

@@ -6,10 +6,10 @@ import {
   readAuthorization,
   rejection,
 } from "../binding/presented-token.ts";
-import type { Binding } from "../config/records.ts";
-import { RequestError } from "../errors.ts";
-import { JWKS_MAX_AGE_SECONDS } from "../issue/key-schedule.ts";
-import type { TokenClaims } from "../issue/token.ts";
+import type { Binding } from "../model/configuration.ts";
+import { JWKS_MAX_AGE_SECONDS } from "../signing/key-schedule.ts";
+import type { TokenClaims } from "../signing/sign-token.ts";
+import { RequestError } from "../util/errors.ts";
 import { isObject } from "../util/json.ts";
 import { withoutTrailingSlash } from "../util/text.ts";
 import { rememberProofsInMemory } from "./proof-memory.ts";

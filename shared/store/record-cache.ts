@@ -1,7 +1,7 @@
 import type { Coalesce } from "../util/async.ts";
 import { BoundedMap } from "../util/bounded-map.ts";
 import type { Clock } from "../util/time.ts";
-import { decodeRecord, type Key, readAll, type Stored } from "./records.ts";
+import { decodeRecord, type Key, readAll, type Stored } from "./record-io.ts";
 import type { Store } from "./store.ts";
 
 const HIT_LIFETIME_MS = 5000;

@@ -1,4 +1,4 @@
-import { Outage } from "../errors.ts";
+import { Outage } from "../util/errors.ts";
 import type { Write } from "./store.ts";
 
 /** A write of which a sample is enough. Each name has an allowance of its own, in the stores that keep any. */

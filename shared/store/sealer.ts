@@ -1,5 +1,5 @@
 import * as base64url from "jose/base64url";
-import { Outage } from "../errors.ts";
+import { Outage } from "../util/errors.ts";
 import { utf8 } from "../util/text.ts";
 
 /** Encrypts stored credentials with AES-256-GCM, under a key that HKDF derives from TOKENFERRY_SECRET. */

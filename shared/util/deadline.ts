@@ -1,4 +1,4 @@
-import { Outage } from "../errors.ts";
+import { Outage } from "./errors.ts";
 
 /** Recording why a login failed may take a second more. */
 export const LOGIN_DEADLINE_MS = 12_000;

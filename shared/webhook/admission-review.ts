@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import { invalidField } from "../errors.ts";
 import { sleep } from "../util/async.ts";
+import { invalidField } from "../util/errors.ts";
 import { JsonError, type JsonLimits, type JsonObject } from "../util/json.ts";
 import { parseJsonInPieces } from "../util/json-in-pieces.ts";
 import { excerpt, toBase64, utf8 } from "../util/text.ts";

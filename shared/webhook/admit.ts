@@ -1,4 +1,4 @@
-import { Outage } from "../errors.ts";
+import { Outage } from "../util/errors.ts";
 import type { JsonObject } from "../util/json.ts";
 import { allowingReview, denyingReview, type Review } from "./admission-review.ts";
 import { Denial } from "./denial.ts";

@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import { flag, line, listOf, matching, type Schema, tidied, wholeNumber } from "../config/schema.ts";
 import { nearestName } from "../util/nearest.ts";
+import { flag, line, listOf, matching, type Schema, tidied, wholeNumber } from "../util/schema.ts";
 import { excerpt } from "../util/text.ts";
 import { Denial } from "./denial.ts";
 import type { Dialect } from "./dialects.ts";

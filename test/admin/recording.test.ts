@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { expect, it, vi } from "vitest";
 import { startOidcIssuer } from "../../cli/demo/stand-ins/oidc.ts";
-import { Outage } from "../../shared/errors.ts";
+import { Outage } from "../../shared/util/errors.ts";
 import { startDeployment } from "../support/in-process.ts";
 import { forThisTest } from "../support/lifetime.ts";
 import { methodFor, oidc } from "../support/workloads.ts";

@@ -2,8 +2,8 @@ import { decodeJwt, decodeProtectedHeader } from "jose";
 import { describe, expect, it } from "vitest";
 import { startOidcIssuer } from "../../cli/demo/stand-ins/oidc.ts";
 import { nodeFetch } from "../../functions/runtime/node/fetch.ts";
-import { approvalContentKey } from "../../shared/admin/approval-records.ts";
-import { put, readValue } from "../../shared/store/records.ts";
+import { approvalContentKey } from "../../shared/admin/changes/approval-records.ts";
+import { put, readValue } from "../../shared/store/record-io.ts";
 import { startDeployment } from "../support/in-process.ts";
 import { forThisTest } from "../support/lifetime.ts";
 import {

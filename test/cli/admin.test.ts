@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
 import { startOidcIssuer } from "../../cli/demo/stand-ins/oidc.ts";
-import { formatLogLine } from "../../shared/log.ts";
+import { formatLogLine } from "../../shared/util/log.ts";
 import { startWorld } from "../field-cases/world.ts";
 import { adminCli } from "../support/admin-cli.ts";
 import { methodFor, oidc } from "../support/workloads.ts";

@@ -1,9 +1,9 @@
 import * as fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { proposeMethod } from "../../shared/config/propose.ts";
-import { createPace } from "../../shared/policy/pace.ts";
+import { proposeMethod } from "../../shared/identity/propose.ts";
+import { decodeJwt } from "../../shared/jwt/decode.ts";
 import { RegexList } from "../../shared/policy/regex.ts";
-import { decodeJwt } from "../../shared/verify/jwt.ts";
+import { createPace } from "../../shared/util/pace.ts";
 import { azure, gcp, k8sByKeys, OTHER_GUID, oidc, spiffe } from "../support/workloads.ts";
 import { fileWith, runFenced, useWorld } from "./world.ts";
 

@@ -2,7 +2,7 @@ import { dirname } from "node:path";
 import { describe, expect, it } from "vitest";
 import { stsError } from "../../cli/demo/stand-ins/sts.ts";
 import { stsOrigin } from "../../client/sources/aws.ts";
-import { partitionOfStsOrigin } from "../../shared/verify/aws/sts-hosts.ts";
+import { partitionOfStsOrigin } from "../../shared/identity/aws_iam/sts-hosts.ts";
 import { ACCOUNT, aws, azure, EMAIL, gcp, methodFor, oidc, spiffe } from "../support/workloads.ts";
 import {
   awsContainerAgent,

@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { startStandIns } from "../../cli/demo/stand-ins/all.ts";
 import { CONFIG_FIELDS } from "../../functions/admin/console/forms/config-fields.ts";
 import { PRESETS } from "../../functions/admin/console/forms/presets.ts";
-import { IDENTITY_TYPES, TYPE_NAMES } from "../../shared/registry.ts";
+import { IDENTITY_TYPES, TYPE_NAMES } from "../../shared/identity/registry.ts";
 import { uniqueName } from "../support/client.ts";
 import { formsIn, signedIn } from "../support/console.ts";
 import { startTestService } from "../support/service.ts";

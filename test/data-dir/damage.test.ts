@@ -1,7 +1,7 @@
 import { appendFileSync, cpSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
-import { SettingError } from "../../shared/errors.ts";
+import { SettingError } from "../../shared/util/errors.ts";
 import { createRandom } from "../faults/random.ts";
 import {
   copyOf,

@@ -8,7 +8,7 @@ import { afterAll, expect } from "vitest";
 import { addKeyToFile } from "../../functions/runtime/node/key-file.ts";
 import { MARK_KEY } from "../../functions/runtime/node/level/receipt.ts";
 import { startServer } from "../../functions/runtime/node/server.ts";
-import { SettingError } from "../../shared/errors.ts";
+import { SettingError } from "../../shared/util/errors.ts";
 import { decodeText } from "../../shared/util/text.ts";
 import { createClient } from "../support/client.ts";
 

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { createSigningKey } from "../../cli/demo/stand-ins/signing-keys.ts";
-import { Outage } from "../../shared/errors.ts";
-import { formatLogLine } from "../../shared/log.ts";
+import { Outage } from "../../shared/util/errors.ts";
+import { formatLogLine } from "../../shared/util/log.ts";
 import { publicRequests } from "../fuzz/public-requests.ts";
 import { build, send } from "../fuzz/requests.ts";
 import { isAdminApi, ROUTES, startFencedWorld } from "../fuzz/world.ts";

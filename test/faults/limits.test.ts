@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import { describe, expect, it, vi } from "vitest";
 import { startOidcIssuer } from "../../cli/demo/stand-ins/oidc.ts";
-import { DynamoStore } from "../../shared/store/dynamodb.ts";
+import { DynamoStore } from "../../shared/store/dynamodb/dynamodb-store.ts";
 import { readAtMost } from "../../shared/util/stream.ts";
 import { startWorld } from "../field-cases/world.ts";
 import { partsOf, signParts } from "../fuzz/jwts.ts";

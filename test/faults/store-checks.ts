@@ -1,7 +1,7 @@
-import { AUDIT } from "../../shared/admin/audit.ts";
-import { nameKey } from "../../shared/admin/collection.ts";
-import { CONNECTIONS, METHODS } from "../../shared/config/records.ts";
-import { readAll, scan } from "../../shared/store/records.ts";
+import { AUDIT } from "../../shared/admin/changes/audit.ts";
+import { nameKey } from "../../shared/admin/collections/collection.ts";
+import { CONNECTIONS, METHODS } from "../../shared/model/configuration.ts";
+import { readAll, scan } from "../../shared/store/record-io.ts";
 
 const PREFIXES = { app_connection: CONNECTIONS, method: METHODS };
 

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { publicJwk } from "../../cli/demo/stand-ins/signing-keys.ts";
-import { methodKey } from "../../shared/config/records.ts";
-import { put, read } from "../../shared/store/records.ts";
+import { methodKey } from "../../shared/model/configuration.ts";
+import { put, read } from "../../shared/store/record-io.ts";
 import { startProxiedDeployment } from "../faults/deployment.ts";
 import { runKills, STORES } from "../faults/kills.ts";
 import { FAULTS, faultsOf, UPSTREAMS } from "../faults/misbehaviours.ts";

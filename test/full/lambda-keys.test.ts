@@ -1,7 +1,7 @@
 import { createLocalJWKSet, jwtVerify } from "jose";
 import { expect, it } from "vitest";
 import { startOidcIssuer } from "../../cli/demo/stand-ins/oidc.ts";
-import { editKeyRecords } from "../../shared/issue/key-records.ts";
+import { editKeyRecords } from "../../shared/signing/key-records.ts";
 import { awsError } from "../support/kms.ts";
 import { startLambdas } from "../support/lambda.ts";
 import { forThisTest } from "../support/lifetime.ts";

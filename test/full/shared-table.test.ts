@@ -1,7 +1,7 @@
 import { copyFileSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, it } from "vitest";
-import { PUBLISHED_KEYS } from "../../shared/issue/key-records.ts";
+import { PUBLISHED_KEYS } from "../../shared/signing/key-records.ts";
 import { runCli, scratchDir, spawnServe } from "../support/cli.ts";
 import { startDynamoDb } from "../support/dynamodb.ts";
 import { AWS_ENV } from "../support/kms.ts";

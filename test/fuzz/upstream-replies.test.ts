@@ -1,8 +1,8 @@
 import * as fc from "fast-check";
 import { decodeJwt } from "jose";
 import { expect, it } from "vitest";
-import { Outage } from "../../shared/errors.ts";
-import { DynamoStore } from "../../shared/store/dynamodb.ts";
+import { DynamoStore } from "../../shared/store/dynamodb/dynamodb-store.ts";
+import { Outage } from "../../shared/util/errors.ts";
 import { AWS_CREDENTIALS } from "../support/kms.ts";
 import { azure, k8sByReview, methodFor, oidc, spiffe } from "../support/workloads.ts";
 import { createTally, editValue, everyWrongType, FUZZ_TIMEOUT, runs, valueEdits } from "./generators.ts";

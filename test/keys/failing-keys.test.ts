@@ -1,10 +1,10 @@
 import { generateKeyPairSync } from "node:crypto";
 import { describe, expect, it, vi } from "vitest";
-import { Outage } from "../../shared/errors.ts";
-import { editKeyRecords, KEY_NOTES, PUBLISHED_KEYS } from "../../shared/issue/key-records.ts";
-import { put, readValue, remove } from "../../shared/store/records.ts";
+import { editKeyRecords, KEY_NOTES, PUBLISHED_KEYS } from "../../shared/signing/key-records.ts";
+import { put, readValue, remove } from "../../shared/store/record-io.ts";
 import { Sealer } from "../../shared/store/sealer.ts";
 import { sha256 } from "../../shared/util/digest.ts";
+import { Outage } from "../../shared/util/errors.ts";
 import { adminCli } from "../support/admin-cli.ts";
 import { AWS_ENV, awsError } from "../support/kms.ts";
 import { forThisTest } from "../support/lifetime.ts";

@@ -1,7 +1,7 @@
 import { createLocalJWKSet, decodeProtectedHeader, jwtVerify } from "jose";
 import { startOidcIssuer } from "../../cli/demo/stand-ins/oidc.ts";
 import { nodeFetch } from "../../functions/runtime/node/fetch.ts";
-import { kmsKeys } from "../../shared/issue/kms-keys.ts";
+import { kmsKeys } from "../../shared/signing/kms-keys.ts";
 import { sharePendingTasks } from "../../shared/util/async.ts";
 import { startDeployment } from "../support/in-process.ts";
 import { AWS_CREDENTIALS, startKms } from "../support/kms.ts";

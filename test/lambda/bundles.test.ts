@@ -6,7 +6,7 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vites
 import { environmentFor } from "../../infra/aws/environment.ts";
 import { FUNCTIONS } from "../../infra/aws/functions.ts";
 import { buildLambdas } from "../../scripts/build-lambda.ts";
-import { TYPE_NAMES } from "../../shared/registry.ts";
+import { TYPE_NAMES } from "../../shared/identity/registry.ts";
 import { AWS_ENV } from "../support/kms.ts";
 import { toEvent } from "../support/lambda/gateway.ts";
 import { startInstance } from "../support/lambda/instance.ts";

@@ -2,7 +2,7 @@ import { expect, it } from "vitest";
 import { environmentFor } from "../../infra/aws/environment.ts";
 import { FUNCTIONS } from "../../infra/aws/functions.ts";
 import { checkSettings } from "../../infra/aws/settings.ts";
-import { TYPE_NAMES } from "../../shared/registry.ts";
+import { TYPE_NAMES } from "../../shared/identity/registry.ts";
 import { routeFor } from "../support/lambda/gateway.ts";
 
 it.each([

@@ -1,5 +1,5 @@
 import { expect, it, vi } from "vitest";
-import { Outage } from "../../shared/errors.ts";
+import { Outage } from "../../shared/util/errors.ts";
 import { failing } from "../support/kv.ts";
 import { createKvWorld, replica } from "./kv-world.ts";
 

@@ -1,12 +1,12 @@
 import { generateKeyPairSync } from "node:crypto";
 import { expect, it } from "vitest";
-import { getRefusal, listRefusals } from "../../shared/admin/health.ts";
-import { Recorder } from "../../shared/login/recorder.ts";
+import { Recorder } from "../../shared/activity/recorder.ts";
+import { getRefusal, listRefusals } from "../../shared/admin/resources/methods/health.ts";
+import { IssuerKeyCache } from "../../shared/jwt/issuer-key-cache.ts";
 import { CheckTrail } from "../../shared/policy/checks.ts";
-import { put } from "../../shared/store/records.ts";
+import { put } from "../../shared/store/record-io.ts";
 import { AllowanceUsedUp } from "../../shared/store/sampled-write.ts";
 import { sharePendingTasks } from "../../shared/util/async.ts";
-import { IssuerKeyCache } from "../../shared/verify/keys/issuer-key-cache.ts";
 import { createKvWorld } from "./kv-world.ts";
 
 const FLOODED = 1;

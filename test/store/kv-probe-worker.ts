@@ -1,6 +1,6 @@
 import { watchRunningTasks } from "../../functions/runtime/worker/coalesce.ts";
 import { logToConsole } from "../../functions/runtime/worker/log.ts";
-import { KvStore } from "../../shared/store/kv-store.ts";
+import { KvStore } from "../../shared/store/kv/kv-store.ts";
 
 export { StoreObject } from "../../functions/runtime/worker/store-object.ts";
 

@@ -1,5 +1,5 @@
 import { expect, it, vi } from "vitest";
-import { MARK_KEY } from "../../shared/store/kv-layout.ts";
+import { MARK_KEY } from "../../shared/store/kv/layout.ts";
 import { failing } from "../support/kv.ts";
 import { createKvWorld } from "./kv-world.ts";
 

@@ -1,6 +1,6 @@
 import { expect, it, onTestFinished, vi } from "vitest";
-import { Outage } from "../../shared/errors.ts";
-import { MARK_KEY } from "../../shared/store/kv-layout.ts";
+import { MARK_KEY } from "../../shared/store/kv/layout.ts";
+import { Outage } from "../../shared/util/errors.ts";
 import { failing } from "../support/kv.ts";
 import { createKvWorld, replica } from "./kv-world.ts";
 

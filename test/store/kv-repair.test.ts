@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { MARK_KEY } from "../../shared/store/kv-layout.ts";
+import { MARK_KEY } from "../../shared/store/kv/layout.ts";
 import { createKv, failing } from "../support/kv.ts";
 import { createKvWorld, replica } from "./kv-world.ts";
 

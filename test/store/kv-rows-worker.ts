@@ -1,9 +1,9 @@
 import { DurableObject } from "cloudflare:workers";
-import { Recorder } from "../../shared/login/recorder.ts";
+import { Recorder } from "../../shared/activity/recorder.ts";
 import { CheckTrail } from "../../shared/policy/checks.ts";
-import { KvObject } from "../../shared/store/kv-object.ts";
-import { KvStore } from "../../shared/store/kv-store.ts";
-import { put } from "../../shared/store/records.ts";
+import { KvStore } from "../../shared/store/kv/kv-store.ts";
+import { KvObject } from "../../shared/store/kv/object.ts";
+import { put } from "../../shared/store/record-io.ts";
 import { sharePendingTasks } from "../../shared/util/async.ts";
 
 /**

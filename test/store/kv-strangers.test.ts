@@ -1,5 +1,5 @@
 import { beforeEach, expect, it, onTestFinished, vi } from "vitest";
-import { adminTokenKey } from "../../shared/admin/access-records.ts";
+import { adminTokenKey } from "../../shared/admin/access/access-records.ts";
 import { sha256 } from "../../shared/util/digest.ts";
 import { failing } from "../support/kv.ts";
 import { createKvWorld, replica } from "./kv-world.ts";

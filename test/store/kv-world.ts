@@ -1,6 +1,6 @@
 import { DatabaseSync } from "node:sqlite";
-import { KvObject } from "../../shared/store/kv-object.ts";
-import { KvStore } from "../../shared/store/kv-store.ts";
+import { KvStore } from "../../shared/store/kv/kv-store.ts";
+import { KvObject } from "../../shared/store/kv/object.ts";
 import { sharePendingTasks } from "../../shared/util/async.ts";
 import { createClock } from "../support/clock.ts";
 import { createKv } from "../support/kv.ts";

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, it, vi } from "vitest";
-import { objectNameFor } from "../../shared/store/kv-layout.ts";
+import { objectNameFor } from "../../shared/store/kv/layout.ts";
 import { createKv, failing } from "../support/kv.ts";
 import { forThisTest } from "../support/lifetime.ts";
 import { startWorkerd } from "../support/workerd.ts";

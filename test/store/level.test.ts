@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, it } from "vitest";
 import { LevelStore } from "../../functions/runtime/node/level-store.ts";
-import { read } from "../../shared/store/records.ts";
+import { read } from "../../shared/store/record-io.ts";
 import { declareStoreContract } from "./contract.ts";
 
 let directory: string;

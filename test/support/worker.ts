@@ -1,5 +1,5 @@
 import { randomBytes, randomInt } from "node:crypto";
-import { methodKey } from "../../shared/config/records.ts";
+import { methodKey } from "../../shared/model/configuration.ts";
 import { sleep } from "../../shared/util/async.ts";
 import { createClient } from "./client.ts";
 import { AWS_ENV, startKms } from "./kms.ts";

@@ -1,17 +1,17 @@
 import * as fc from "fast-check";
 import { RE2JS } from "re2js";
 import { describe, expect, it } from "vitest";
-import { regexPrefixes } from "../../shared/config/regex-prefixes.ts";
+import { parsePrincipalArn, pathlessRoleArn } from "../../shared/identity/aws_iam/arn.ts";
+import { parseSpiffeId } from "../../shared/identity/spiffe/spiffe-id.ts";
 import { claimTexts, formatClaimPath, parseClaimPath } from "../../shared/policy/claim-path.ts";
-import { createPace } from "../../shared/policy/pace.ts";
 import { RegexList } from "../../shared/policy/regex.ts";
 import { measureRegex } from "../../shared/policy/regex-cost.ts";
 import { literalOf } from "../../shared/policy/regex-syntax.ts";
+import { regexPrefixes } from "../../shared/policy/review/regex-prefixes.ts";
 import { matchesAnyWildcard, matchesWildcard } from "../../shared/policy/wildcard.ts";
 import { base64urlToText, textToBase64url } from "../../shared/util/base64url-text.ts";
 import { parseJson } from "../../shared/util/json.ts";
-import { parsePrincipalArn, pathlessRoleArn } from "../../shared/verify/aws/arn.ts";
-import { parseSpiffeId } from "../../shared/verify/spiffe-id.ts";
+import { createPace } from "../../shared/util/pace.ts";
 
 fc.configureGlobal({ seed: 20261221, numRuns: 2000 });
 

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, beforeEach, expect, it, vi } from "vitest";
 import { startOidcIssuer } from "../../cli/demo/stand-ins/oidc.ts";
-import { methodKey } from "../../shared/config/records.ts";
+import { methodKey } from "../../shared/model/configuration.ts";
 import { createKv, failing } from "../support/kv.ts";
 import { startWorker, untilReadsKv } from "../support/worker.ts";
 import { methodFor, oidc } from "../support/workloads.ts";

@@ -43,7 +43,7 @@ it.each(TYPES)("$entry serves its type's login, and nothing else", async ({ work
 it("wrangler.one-type.toml bundles one verifier, no admin code and no Durable Object", async () => {
   const { script, output } = await dryRunDeploy({ config: "wrangler.one-type.toml" });
   const sources = [...script.matchAll(/^\/\/ ((?:shared|functions)\/\S+)$/gm)].map(([, path]) => path);
-  expect(sources).toContain("shared/verify/oidc.ts");
+  expect(sources).toContain("shared/identity/oidc_generic/verifier.ts");
   const unwanted = /\/admin\/|verify\/(aws|azure|gcp|k8s|spiffe)\.ts|kv-object|development-key/;
   expect(sources.filter((path) => unwanted.test(path))).toEqual([]);
   expect(output).toMatch(/TOKENFERRY_OBJECTS \(StoreObject, defined in tokenferry\)/);

@@ -1,7 +1,7 @@
 import { expect, it, vi } from "vitest";
 import { startOidcIssuer } from "../../cli/demo/stand-ins/oidc.ts";
-import { methodKey } from "../../shared/config/records.ts";
-import { MARK_KEY } from "../../shared/store/kv-layout.ts";
+import { methodKey } from "../../shared/model/configuration.ts";
+import { MARK_KEY } from "../../shared/store/kv/layout.ts";
 import { forThisTest } from "../support/lifetime.ts";
 import { startWorker } from "../support/worker.ts";
 import { methodFor, oidc } from "../support/workloads.ts";

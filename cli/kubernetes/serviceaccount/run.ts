@@ -1,4 +1,4 @@
-import { foldName } from "../../../shared/admin/collection.ts";
+import { foldName } from "../../../shared/admin/collections/collection.ts";
 import type { JsonObject } from "../../../shared/util/json.ts";
 import { showInvisible } from "../../../shared/util/text.ts";
 import type { AdminClient } from "../../admin/api-client.ts";

@@ -1,6 +1,6 @@
-import { CONNECTIONS, type Connection } from "../../../shared/config/records.ts";
+import { CONNECTIONS, type Connection } from "../../../shared/model/configuration.ts";
 import type { Services } from "../../../shared/services.ts";
-import { readParts } from "../../../shared/store/records.ts";
+import { readParts } from "../../../shared/store/record-io.ts";
 
 export type ConnectionChoice = Pick<Connection, "id" | "name" | "disabled">;
 

@@ -1,5 +1,5 @@
-import { forbidden } from "../../../shared/errors.ts";
 import { sha256 } from "../../../shared/util/digest.ts";
+import { forbidden } from "../../../shared/util/errors.ts";
 import { parseForm } from "../../http/body.ts";
 import type { Visit } from "./visit.ts";
 

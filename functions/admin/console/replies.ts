@@ -1,5 +1,5 @@
 import type { ContentfulStatusCode } from "hono/utils/http-status";
-import type { Submitted } from "../../../shared/admin/changes.ts";
+import type { Submitted } from "../../../shared/admin/changes/submit.ts";
 import { requestIdOf } from "../../http/app.ts";
 import { leaveNotice, type Notice } from "./notices.ts";
 import type { Visit } from "./visit.ts";

@@ -1,9 +1,9 @@
-import { type Permission, requirePermission } from "../../../shared/admin/actor.ts";
-import { principalFor } from "../../../shared/admin/authenticate.ts";
-import { forbidden, notFound, RequestError } from "../../../shared/errors.ts";
+import { type Permission, requirePermission } from "../../../shared/admin/access/actor.ts";
+import { principalFor } from "../../../shared/admin/access/authenticate.ts";
 import type { Services } from "../../../shared/services.ts";
 import type { ThrowIfLate } from "../../../shared/util/deadline.ts";
 import { sha256 } from "../../../shared/util/digest.ts";
+import { forbidden, notFound, RequestError } from "../../../shared/util/errors.ts";
 import { type App, type AppContext, logFailure, publicError, requestIdOf } from "../../http/app.ts";
 import { readText, receiveBody, textOf } from "../../http/body.ts";
 import { inLaneOf, placeOf, withRequestDeadline } from "../../http/place.ts";

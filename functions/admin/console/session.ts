@@ -1,4 +1,4 @@
-import { type Key, put, readValue, remove } from "../../../shared/store/records.ts";
+import { type Key, put, readValue, remove } from "../../../shared/store/record-io.ts";
 import { randomSecret } from "../../../shared/util/digest.ts";
 import { toSeconds } from "../../../shared/util/time.ts";
 import { clearCookie, readCookie, writeCookie } from "./cookies.ts";

@@ -1,5 +1,5 @@
-import { IDENTITY_TYPES } from "../../../shared/registry.ts";
-import { STANDARD_BODY } from "../../../shared/verify/aws/signed-request.ts";
+import { STANDARD_BODY } from "../../../shared/identity/aws_iam/signed-request.ts";
+import { IDENTITY_TYPES } from "../../../shared/identity/registry.ts";
 import { LOGIN_PATH } from "../../identity/login.ts";
 import { GITHUB_ISSUER } from "./forms/presets.ts";
 import type { MethodView } from "./view/health.ts";

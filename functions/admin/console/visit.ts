@@ -1,5 +1,5 @@
-import type { Permission } from "../../../shared/admin/actor.ts";
-import type { AdminContext } from "../../../shared/admin/changes.ts";
+import type { Permission } from "../../../shared/admin/access/actor.ts";
+import type { AdminContext } from "../../../shared/admin/changes/submit.ts";
 import type { Services } from "../../../shared/services.ts";
 import type { AppContext } from "../../http/app.ts";
 import type { Session } from "./session.ts";

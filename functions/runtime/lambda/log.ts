@@ -1,5 +1,5 @@
-import { formatLogLine, type Log, type LogEntry } from "../../../shared/log.ts";
-import { labelValue, measureOf } from "../../../shared/metrics.ts";
+import { labelValue, measureOf } from "../../../shared/activity/metrics.ts";
+import { formatLogLine, type Log, type LogEntry } from "../../../shared/util/log.ts";
 
 // Not console.log: Lambda puts a prefix on its lines, and they would no longer be JSON.
 export const log: Log = (entry) => {

@@ -1,8 +1,8 @@
-import type { AwsAccess } from "../../../shared/aws/call.ts";
-import { kmsKeys } from "../../../shared/issue/kms-keys.ts";
+import type { AwsAccess } from "../../../shared/net/aws-call.ts";
 import { measuredFetch } from "../../../shared/net/measured-fetch.ts";
 import { createServices, type Services } from "../../../shared/services.ts";
-import { DynamoStore } from "../../../shared/store/dynamodb.ts";
+import { kmsKeys } from "../../../shared/signing/kms-keys.ts";
+import { DynamoStore } from "../../../shared/store/dynamodb/dynamodb-store.ts";
 import { sharePendingTasks } from "../../../shared/util/async.ts";
 import { credentialSettings, kmsSettings, tableSettings } from "../aws-settings.ts";
 import { nodeFetch } from "../node/fetch.ts";

@@ -1,7 +1,7 @@
-import type { AwsAccess } from "../../../shared/aws/call.ts";
-import { Outage, SettingError } from "../../../shared/errors.ts";
+import type { AwsAccess } from "../../../shared/net/aws-call.ts";
 import type { Platform } from "../../../shared/services.ts";
 import type { Store } from "../../../shared/store/store.ts";
+import { Outage, SettingError } from "../../../shared/util/errors.ts";
 import { credentialSettings, tableSettings } from "../aws-settings.ts";
 import { type Environment, optionalSetting } from "../settings.ts";
 import type { DataFiles } from "./data-dir.ts";
@@ -16,7 +16,7 @@ export async function openStore(
 ): Promise<Store & { close?(): Promise<void> }> {
   if (!optionalSetting(env, "TOKENFERRY_TABLE"))
     return (await import("./level-store.ts")).LevelStore.open(files.store, now, log);
-  const { DynamoStore } = await import("../../../shared/store/dynamodb.ts");
+  const { DynamoStore } = await import("../../../shared/store/dynamodb/dynamodb-store.ts");
   const store = new DynamoStore({
     ...tableSettings(env),
     credentials: await awsCredentials(env),

@@ -10,9 +10,9 @@ import {
   UpdateTimeToLiveCommand,
   waitUntilTableExists,
 } from "@aws-sdk/client-dynamodb";
-import { SettingError } from "../../../shared/errors.ts";
 import { TABLE_LAYOUT } from "../../../shared/store/dynamodb/items.ts";
 import { sleep } from "../../../shared/util/async.ts";
+import { SettingError } from "../../../shared/util/errors.ts";
 
 export type FeatureState = "enabled" | "already on" | "not offered by this endpoint";
 

@@ -1,7 +1,7 @@
 import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
-import { SettingError } from "../../../shared/errors.ts";
 import { randomSecret } from "../../../shared/util/digest.ts";
+import { SettingError } from "../../../shared/util/errors.ts";
 import { readTextFile, writePrivateFile } from "./private-files.ts";
 
 export const DEFAULT_DATA_DIR = ".tokenferry";

@@ -3,7 +3,7 @@ import { createServer, type Server } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
-import { SettingError } from "../../../shared/errors.ts";
+import { SettingError } from "../../../shared/util/errors.ts";
 
 /** PEM texts. */
 export interface TlsOptions {

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { Outage, SettingError } from "../../../shared/errors.ts";
+import { Outage, SettingError } from "../../../shared/util/errors.ts";
 import type { ApiServer } from "../../../shared/webhook/service-accounts.ts";
 import { type Environment, optionalSetting } from "../settings.ts";
 

@@ -7,10 +7,10 @@ import {
   sign,
 } from "node:crypto";
 import { chown, stat } from "node:fs/promises";
-import { SettingError } from "../../../shared/errors.ts";
-import { ecdsaDerToJws } from "../../../shared/issue/ecdsa-signature.ts";
-import type { SigningAlgorithm, SigningKey } from "../../../shared/issue/signing-key.ts";
-import type { Log } from "../../../shared/log.ts";
+import type { SigningAlgorithm, SigningKey } from "../../../shared/model/signing-key.ts";
+import { ecdsaDerToJws } from "../../../shared/signing/ecdsa-signature.ts";
+import { SettingError } from "../../../shared/util/errors.ts";
+import type { Log } from "../../../shared/util/log.ts";
 import { type Clock, isoTime } from "../../../shared/util/time.ts";
 import { nextTurn } from "./next-turn.ts";
 import { readTextFile, writePrivateFile } from "./private-files.ts";

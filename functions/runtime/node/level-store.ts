@@ -1,4 +1,3 @@
-import type { Log } from "../../../shared/log.ts";
 import {
   conditionHolds,
   type Entry,
@@ -9,6 +8,7 @@ import {
   unexpired,
   type Write,
 } from "../../../shared/store/store.ts";
+import type { Log } from "../../../shared/util/log.ts";
 import type { Clock } from "../../../shared/util/time.ts";
 import { Database } from "./level/database.ts";
 

@@ -1,6 +1,6 @@
 import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
-import { SettingError } from "../../../shared/errors.ts";
+import { SettingError } from "../../../shared/util/errors.ts";
 
 /** Longer than a login's upstream calls can take. */
 const DRAIN_MS = 15_000;

@@ -1,5 +1,5 @@
-import { requirePermission } from "../../../shared/admin/actor.ts";
-import { authenticate } from "../../../shared/admin/authenticate.ts";
+import { requirePermission } from "../../../shared/admin/access/actor.ts";
+import { authenticate } from "../../../shared/admin/access/authenticate.ts";
 import { sha256 } from "../../../shared/util/digest.ts";
 import type { Routes } from "../../http/app.ts";
 import { tokenRequestOf } from "../../http/holder.ts";

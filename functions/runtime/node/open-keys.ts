@@ -1,11 +1,11 @@
 import { hostname } from "node:os";
-import { describeFault, Outage, SettingError } from "../../../shared/errors.ts";
-import { LEASE_MS } from "../../../shared/issue/key-peers.ts";
-import { liveKids } from "../../../shared/issue/key-schedule.ts";
-import { describeUnloaded, type KeyStatus } from "../../../shared/issue/key-status.ts";
-import { type DeployedKeys, isLoaded } from "../../../shared/issue/signing-key.ts";
+import { type DeployedKeys, isLoaded } from "../../../shared/model/signing-key.ts";
 import type { Services } from "../../../shared/services.ts";
+import { LEASE_MS } from "../../../shared/signing/key-peers.ts";
+import { liveKids } from "../../../shared/signing/key-schedule.ts";
+import { describeUnloaded, type KeyStatus } from "../../../shared/signing/key-status.ts";
 import { waitBriefly } from "../../../shared/util/async.ts";
+import { describeFault, Outage, SettingError } from "../../../shared/util/errors.ts";
 import { isoTime } from "../../../shared/util/time.ts";
 import { kmsSettings } from "../aws-settings.ts";
 import { type Environment, optionalSetting } from "../settings.ts";
@@ -17,7 +17,7 @@ import { keysFromFile } from "./key-file.ts";
 export async function openKeys(env: Environment, files: DataFiles, ports: Ports): Promise<DeployedKeys> {
   if (!optionalSetting(env, "TOKENFERRY_KMS_KEY_IDS"))
     return keysFromFile(files.signingKeys, ports.now, ports.log);
-  const { kmsKeys } = await import("../../../shared/issue/kms-keys.ts");
+  const { kmsKeys } = await import("../../../shared/signing/kms-keys.ts");
   const deployedKeys = kmsKeys({ ...kmsSettings(env), credentials: await awsCredentials(env), ...ports });
   const keys = await deployedKeys();
   const problems = keys.flatMap((key) => (isLoaded(key) ? [] : describeUnloaded(key)));

@@ -1,7 +1,7 @@
 import { open, readFile, rename, rm } from "node:fs/promises";
 import { dirname } from "node:path";
 import * as v from "valibot";
-import { SettingError } from "../../../shared/errors.ts";
+import { SettingError } from "../../../shared/util/errors.ts";
 import { decodeText } from "../../../shared/util/text.ts";
 
 /** Replaces a file atomically and durably, with mode 0600. A reader sees the old content or the new. */

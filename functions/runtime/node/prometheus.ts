@@ -1,5 +1,5 @@
-import type { LogEntry } from "../../../shared/log.ts";
-import { labelValue, MEASURES, type Measure, measureOf } from "../../../shared/metrics.ts";
+import { labelValue, MEASURES, type Measure, measureOf } from "../../../shared/activity/metrics.ts";
+import type { LogEntry } from "../../../shared/util/log.ts";
 import { SHED_EVENT } from "./shed-log.ts";
 
 export const PROMETHEUS_TYPE = "text/plain; version=0.0.4; charset=utf-8";

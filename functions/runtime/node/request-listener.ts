@@ -1,6 +1,6 @@
 import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import { getRequestListener } from "@hono/node-server";
-import type { Log } from "../../../shared/log.ts";
+import type { Log } from "../../../shared/util/log.ts";
 import type { Clock } from "../../../shared/util/time.ts";
 import type { App } from "../../http/app.ts";
 import { limitConnections } from "./connections.ts";

@@ -1,8 +1,8 @@
-import type { Log } from "../../../shared/log.ts";
 import { measuredFetch } from "../../../shared/net/measured-fetch.ts";
 import type { UpstreamFetch } from "../../../shared/net/upstream.ts";
 import { createServices } from "../../../shared/services.ts";
 import { sharePendingTasks } from "../../../shared/util/async.ts";
+import type { Log } from "../../../shared/util/log.ts";
 import type { Clock } from "../../../shared/util/time.ts";
 import { allRoutes } from "../../all-routes.ts";
 import { type App, createApp } from "../../http/app.ts";

@@ -1,4 +1,4 @@
-import type { Log } from "../../../shared/log.ts";
+import type { Log } from "../../../shared/util/log.ts";
 import type { PoolName } from "../../../shared/util/place.ts";
 import { type Clock, isoTime } from "../../../shared/util/time.ts";
 

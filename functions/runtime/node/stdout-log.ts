@@ -1,5 +1,5 @@
 import { writeSync } from "node:fs";
-import { formatLogLine, type Log } from "../../../shared/log.ts";
+import { formatLogLine, type Log } from "../../../shared/util/log.ts";
 import { isoTime } from "../../../shared/util/time.ts";
 import { LineWriter } from "./line-writer.ts";
 

@@ -1,7 +1,7 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { createSecureContext } from "node:tls";
-import { SettingError } from "../../../shared/errors.ts";
+import { SettingError } from "../../../shared/util/errors.ts";
 import { decodeText } from "../../../shared/util/text.ts";
 
 export interface TlsFiles {

@@ -1,5 +1,5 @@
-import { SettingError } from "../../../shared/errors.ts";
-import { CONFIG_OBJECT } from "../../../shared/store/kv-layout.ts";
+import { CONFIG_OBJECT } from "../../../shared/store/kv/layout.ts";
+import { SettingError } from "../../../shared/util/errors.ts";
 import type { Environment } from "../settings.ts";
 import type { StoreObject } from "./store-object.ts";
 

@@ -1,6 +1,6 @@
-import { SettingError } from "../../../shared/errors.ts";
 import { createServices } from "../../../shared/services.ts";
 import { oncePer } from "../../../shared/util/bounded-map.ts";
+import { SettingError } from "../../../shared/util/errors.ts";
 import { isoTime } from "../../../shared/util/time.ts";
 import { type App, createApp, type Routes } from "../../http/app.ts";
 import type { Environment } from "../settings.ts";

@@ -1,7 +1,7 @@
 import * as base64url from "jose/base64url";
-import { SettingError } from "../../../shared/errors.ts";
-import type { DeployedKeys, SigningKey } from "../../../shared/issue/signing-key.ts";
+import type { DeployedKeys, SigningKey } from "../../../shared/model/signing-key.ts";
 import { sha256 } from "../../../shared/util/digest.ts";
+import { SettingError } from "../../../shared/util/errors.ts";
 import { fromBase64, utf8 } from "../../../shared/util/text.ts";
 import { type Environment, optionalSetting } from "../settings.ts";
 

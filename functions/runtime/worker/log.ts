@@ -1,3 +1,3 @@
-import { formatLogLine, type Log } from "../../../shared/log.ts";
+import { formatLogLine, type Log } from "../../../shared/util/log.ts";
 
 export const logToConsole: Log = (entry) => console.log(formatLogLine(entry));

@@ -1,9 +1,9 @@
-import { kmsKeys } from "../../../shared/issue/kms-keys.ts";
-import type { DeployedKeys } from "../../../shared/issue/signing-key.ts";
+import type { DeployedKeys } from "../../../shared/model/signing-key.ts";
 import { measuredFetch } from "../../../shared/net/measured-fetch.ts";
 import type { Platform } from "../../../shared/services.ts";
-import { DynamoStore } from "../../../shared/store/dynamodb.ts";
-import { KvStore } from "../../../shared/store/kv-store.ts";
+import { kmsKeys } from "../../../shared/signing/kms-keys.ts";
+import { DynamoStore } from "../../../shared/store/dynamodb/dynamodb-store.ts";
+import { KvStore } from "../../../shared/store/kv/kv-store.ts";
 import type { Store } from "../../../shared/store/store.ts";
 import { credentialSettings, kmsSettings, tableSettings } from "../aws-settings.ts";
 import { deploymentSettings, type Environment, optionalSetting } from "../settings.ts";

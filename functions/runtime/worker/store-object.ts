@@ -1,6 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
-import { KvObject } from "../../../shared/store/kv-object.ts";
-import type { Found, ObjectCalls, ObjectPage } from "../../../shared/store/kv-ports.ts";
+import { KvObject } from "../../../shared/store/kv/object.ts";
+import type { Found, ObjectCalls, ObjectPage } from "../../../shared/store/kv/ports.ts";
 import type { Entry, PageRequest, Write } from "../../../shared/store/store.ts";
 import { type Bindings, configObjectId, requiredBinding } from "./bindings.ts";
 import { logToConsole } from "./log.ts";

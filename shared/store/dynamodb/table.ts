@@ -1,4 +1,4 @@
-import { type AwsAccess, AwsError, type AwsService, callAws } from "../../aws/call.ts";
+import { type AwsAccess, AwsError, type AwsService, callAws } from "../../net/aws-call.ts";
 import { backOff } from "../../util/async.ts";
 import type { JsonObject } from "../../util/json.ts";
 import { type Item, type ItemKey, PARTS_START } from "./items.ts";

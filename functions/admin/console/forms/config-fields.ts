@@ -1,4 +1,4 @@
-import type { TypeName } from "../../../../shared/verify/identity.ts";
+import type { TypeName } from "../../../../shared/identity/common/verifier.ts";
 import { html } from "../view/html.ts";
 import type { Field } from "./fields.ts";
 

@@ -1,6 +1,6 @@
-import type { Collection } from "../../../../shared/admin/collection.ts";
-import { deleteItem, getItem, requireMatch, updateItem } from "../../../../shared/admin/crud.ts";
-import type { Managed } from "../../../../shared/config/records.ts";
+import type { Collection } from "../../../../shared/admin/collections/collection.ts";
+import { deleteItem, getItem, requireMatch, updateItem } from "../../../../shared/admin/collections/crud.ts";
+import type { Managed } from "../../../../shared/model/configuration.ts";
 import { idInPath } from "../../api.ts";
 import { afterChange } from "../replies.ts";
 import type { AdminVisit, Pages } from "../visit.ts";

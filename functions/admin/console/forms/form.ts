@@ -1,5 +1,5 @@
-import { RequestError } from "../../../../shared/errors.ts";
 import { sleep } from "../../../../shared/util/async.ts";
+import { RequestError } from "../../../../shared/util/errors.ts";
 import { type Content, type Html, html } from "../view/html.ts";
 import { type Page, page } from "../view/layout.ts";
 import { hiddenInputs, link, linkButton, postForm } from "../view/parts.ts";

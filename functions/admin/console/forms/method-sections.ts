@@ -1,4 +1,4 @@
-import type { Connection } from "../../../../shared/config/records.ts";
+import type { Connection } from "../../../../shared/model/configuration.ts";
 import { CONFIG_FIELDS } from "./config-fields.ts";
 import { DESCRIPTION, type Field, nameField, type Section } from "./fields.ts";
 import type { Preset } from "./presets.ts";

@@ -1,5 +1,5 @@
+import type { TypeName } from "../../../../shared/identity/common/verifier.ts";
 import type { JsonObject } from "../../../../shared/util/json.ts";
-import type { TypeName } from "../../../../shared/verify/identity.ts";
 import { type Content, html } from "../view/html.ts";
 
 export const GITHUB_ISSUER = "https://token.actions.githubusercontent.com";

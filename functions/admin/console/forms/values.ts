@@ -1,4 +1,4 @@
-import { invalidField } from "../../../../shared/errors.ts";
+import { invalidField } from "../../../../shared/util/errors.ts";
 import { isObject, type JsonObject } from "../../../../shared/util/json.ts";
 import { decodeText, excerpt, fromBase64, showInvisibleInLines } from "../../../../shared/util/text.ts";
 import type { Field } from "./fields.ts";

@@ -1,6 +1,6 @@
-import { type Admin, isActive } from "../../../../shared/admin/access-records.ts";
-import { admins, createAdmin, replaceOwnToken } from "../../../../shared/admin/admins.ts";
-import { getItem, listItems } from "../../../../shared/admin/crud.ts";
+import { type Admin, isActive } from "../../../../shared/admin/access/access-records.ts";
+import { getItem, listItems } from "../../../../shared/admin/collections/crud.ts";
+import { admins, createAdmin, replaceOwnToken } from "../../../../shared/admin/resources/admins.ts";
 import { idInPath } from "../../api.ts";
 import { addEditing } from "../forms/editing.ts";
 import { type Field, nameField } from "../forms/fields.ts";

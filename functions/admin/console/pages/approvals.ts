@@ -1,10 +1,5 @@
-import { readSettings } from "../../../../shared/admin/access-records.ts";
-import { type Actor, isSameActor } from "../../../../shared/admin/actor.ts";
-import {
-  APPROVAL_STATUSES,
-  type ApprovalStatus,
-  RBAC_CHANGE,
-} from "../../../../shared/admin/approval-records.ts";
+import { readSettings } from "../../../../shared/admin/access/access-records.ts";
+import { type Actor, isSameActor } from "../../../../shared/admin/access/actor.ts";
 import {
   type ApprovalView,
   approve,
@@ -12,7 +7,12 @@ import {
   listApprovals,
   presentApproval,
   reject,
-} from "../../../../shared/admin/approvals.ts";
+} from "../../../../shared/admin/approvals/approvals.ts";
+import {
+  APPROVAL_STATUSES,
+  type ApprovalStatus,
+  RBAC_CHANGE,
+} from "../../../../shared/admin/changes/approval-records.ts";
 import { idInPath } from "../../api.ts";
 import { redirect } from "../replies.ts";
 import { difference } from "../view/difference.ts";

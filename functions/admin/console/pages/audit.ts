@@ -1,6 +1,6 @@
-import { type AuditEntry, auditQuery, listAudit } from "../../../../shared/admin/audit.ts";
-import { validate } from "../../../../shared/config/schema.ts";
-import { notFound } from "../../../../shared/errors.ts";
+import { type AuditEntry, auditQuery, listAudit } from "../../../../shared/admin/changes/audit.ts";
+import { notFound } from "../../../../shared/util/errors.ts";
+import { validate } from "../../../../shared/util/schema.ts";
 import { excerpt } from "../../../../shared/util/text.ts";
 import { idInPath } from "../../api.ts";
 import { changedPaths, difference } from "../view/difference.ts";

@@ -1,7 +1,7 @@
-import { connections } from "../../../../shared/admin/connections.ts";
-import { createItem, getItem, listItems } from "../../../../shared/admin/crud.ts";
-import { methodsOfConnection } from "../../../../shared/config/records.ts";
-import { readAll } from "../../../../shared/store/records.ts";
+import { createItem, getItem, listItems } from "../../../../shared/admin/collections/crud.ts";
+import { connections } from "../../../../shared/admin/resources/connections.ts";
+import { methodsOfConnection } from "../../../../shared/model/configuration.ts";
+import { readAll } from "../../../../shared/store/record-io.ts";
 import { idInPath } from "../../api.ts";
 import { addEditing } from "../forms/editing.ts";
 import { DESCRIPTION, fieldsOf, nameField, type Section } from "../forms/fields.ts";

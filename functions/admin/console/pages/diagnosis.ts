@@ -1,11 +1,11 @@
-import { getItem } from "../../../../shared/admin/crud.ts";
-import { checkMethod, explain } from "../../../../shared/admin/diagnose.ts";
-import { methods } from "../../../../shared/admin/methods.ts";
-import type { Method } from "../../../../shared/config/records.ts";
-import { invalidField, RequestError } from "../../../../shared/errors.ts";
+import { getItem } from "../../../../shared/admin/collections/crud.ts";
+import { checkMethod, explain } from "../../../../shared/admin/resources/methods/diagnose.ts";
+import { methods } from "../../../../shared/admin/resources/methods/methods.ts";
+import { IDENTITY_TYPES } from "../../../../shared/identity/registry.ts";
 import type { Explanation } from "../../../../shared/login/pipeline.ts";
 import { MAX_LOGIN_BYTES } from "../../../../shared/login/request.ts";
-import { IDENTITY_TYPES } from "../../../../shared/registry.ts";
+import type { Method } from "../../../../shared/model/configuration.ts";
+import { invalidField, RequestError } from "../../../../shared/util/errors.ts";
 import type { JsonObject } from "../../../../shared/util/json.ts";
 import { excerpt } from "../../../../shared/util/text.ts";
 import { parseJsonObject } from "../../../http/body.ts";

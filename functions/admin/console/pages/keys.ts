@@ -1,4 +1,4 @@
-import { type KeyView, reportKeys, withdrawKey } from "../../../../shared/admin/signing-keys.ts";
+import { type KeyView, reportKeys, withdrawKey } from "../../../../shared/admin/resources/signing-keys.ts";
 import { redirect } from "../replies.ts";
 import { type Html, html } from "../view/html.ts";
 import { page } from "../view/layout.ts";

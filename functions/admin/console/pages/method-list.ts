@@ -1,7 +1,7 @@
-import type { AdminContext } from "../../../../shared/admin/changes.ts";
-import { listItems } from "../../../../shared/admin/crud.ts";
-import { methods } from "../../../../shared/admin/methods.ts";
-import type { Page } from "../../../../shared/admin/paging.ts";
+import type { Page } from "../../../../shared/admin/changes/paging.ts";
+import type { AdminContext } from "../../../../shared/admin/changes/submit.ts";
+import { listItems } from "../../../../shared/admin/collections/crud.ts";
+import { methods } from "../../../../shared/admin/resources/methods/methods.ts";
 import { type ConnectionChoice, connectionChoices } from "../connection-choices.ts";
 import {
   HEALTH_STATES,

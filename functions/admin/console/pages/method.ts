@@ -1,10 +1,10 @@
-import { connections } from "../../../../shared/admin/connections.ts";
-import { getItem, updateItem } from "../../../../shared/admin/crud.ts";
-import { methods } from "../../../../shared/admin/methods.ts";
-import { revoke } from "../../../../shared/admin/revocations.ts";
-import type { Connection } from "../../../../shared/config/records.ts";
-import { recentRefusalsKey } from "../../../../shared/login/activity.ts";
-import { readValue } from "../../../../shared/store/records.ts";
+import { recentRefusalsKey } from "../../../../shared/activity/login-records.ts";
+import { getItem, updateItem } from "../../../../shared/admin/collections/crud.ts";
+import { connections } from "../../../../shared/admin/resources/connections.ts";
+import { methods } from "../../../../shared/admin/resources/methods/methods.ts";
+import { revoke } from "../../../../shared/admin/resources/revocations.ts";
+import type { Connection } from "../../../../shared/model/configuration.ts";
+import { readValue } from "../../../../shared/store/record-io.ts";
 import { idInPath } from "../../api.ts";
 import { connectionChoices } from "../connection-choices.ts";
 import { CONFIG_FIELDS } from "../forms/config-fields.ts";

@@ -1,11 +1,11 @@
-import { createItem } from "../../../../shared/admin/crud.ts";
-import { methods } from "../../../../shared/admin/methods.ts";
-import { proposeMethod } from "../../../../shared/config/propose.ts";
-import { CONNECTIONS } from "../../../../shared/config/records.ts";
-import { invalidField, notFound, type RequestError } from "../../../../shared/errors.ts";
+import { createItem } from "../../../../shared/admin/collections/crud.ts";
+import { methods } from "../../../../shared/admin/resources/methods/methods.ts";
+import { proposeMethod } from "../../../../shared/identity/propose.ts";
+import { decodeJwt } from "../../../../shared/jwt/decode.ts";
 import { MAX_LOGIN_BYTES } from "../../../../shared/login/request.ts";
+import { CONNECTIONS } from "../../../../shared/model/configuration.ts";
+import { invalidField, notFound, type RequestError } from "../../../../shared/util/errors.ts";
 import type { JsonObject } from "../../../../shared/util/json.ts";
-import { decodeJwt } from "../../../../shared/verify/jwt.ts";
 import { type ConnectionChoice, connectionChoices } from "../connection-choices.ts";
 import { control } from "../forms/controls.ts";
 import { type Field, fieldsOf } from "../forms/fields.ts";

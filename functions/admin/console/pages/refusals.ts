@@ -1,8 +1,12 @@
-import { getRefusal } from "../../../../shared/admin/health.ts";
-import { methods } from "../../../../shared/admin/methods.ts";
-import { RequestError } from "../../../../shared/errors.ts";
-import { NO_METHOD, type RefusalRecord, recentRefusalsKey } from "../../../../shared/login/activity.ts";
-import { readValue } from "../../../../shared/store/records.ts";
+import {
+  NO_METHOD,
+  type RefusalRecord,
+  recentRefusalsKey,
+} from "../../../../shared/activity/login-records.ts";
+import { getRefusal } from "../../../../shared/admin/resources/methods/health.ts";
+import { methods } from "../../../../shared/admin/resources/methods/methods.ts";
+import { readValue } from "../../../../shared/store/record-io.ts";
+import { RequestError } from "../../../../shared/util/errors.ts";
 import { redirect } from "../replies.ts";
 import { checkTable, failedChecks, presentedLabelFor, UNVERIFIED_WARNING } from "../view/checks.ts";
 import { reasonOf, refusalTable } from "../view/health.ts";

@@ -1,5 +1,9 @@
-import { readSettings } from "../../../../shared/admin/access-records.ts";
-import { deployedBootstrapHash, presentSettings, updateSettings } from "../../../../shared/admin/settings.ts";
+import { readSettings } from "../../../../shared/admin/access/access-records.ts";
+import {
+  deployedBootstrapHash,
+  presentSettings,
+  updateSettings,
+} from "../../../../shared/admin/resources/settings.ts";
 import { postedVersion } from "../forms/editing.ts";
 import { afterChange } from "../replies.ts";
 import { type Content, type Html, html } from "../view/html.ts";

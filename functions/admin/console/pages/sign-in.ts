@@ -1,5 +1,5 @@
-import { type Actor, actorOf } from "../../../../shared/admin/actor.ts";
-import { principalFor } from "../../../../shared/admin/authenticate.ts";
+import { type Actor, actorOf } from "../../../../shared/admin/access/actor.ts";
+import { principalFor } from "../../../../shared/admin/access/authenticate.ts";
 import { randomSecret, sha256 } from "../../../../shared/util/digest.ts";
 import { isoTime } from "../../../../shared/util/time.ts";
 import { requestIdOf } from "../../../http/app.ts";

@@ -1,7 +1,7 @@
-import type { Health } from "../../../../shared/admin/health.ts";
-import { methods } from "../../../../shared/admin/methods.ts";
-import type { Method } from "../../../../shared/config/records.ts";
-import type { RefusalSummary } from "../../../../shared/login/activity.ts";
+import type { RefusalSummary } from "../../../../shared/activity/login-records.ts";
+import type { Health } from "../../../../shared/admin/resources/methods/health.ts";
+import { methods } from "../../../../shared/admin/resources/methods/methods.ts";
+import type { Method } from "../../../../shared/model/configuration.ts";
 import type { Services } from "../../../../shared/services.ts";
 import type { JsonObject } from "../../../../shared/util/json.ts";
 import type { ConnectionChoice } from "../connection-choices.ts";

@@ -1,7 +1,7 @@
-import type { Principal } from "../../../../shared/admin/actor.ts";
-import { APPROVALS } from "../../../../shared/admin/approval-records.ts";
+import type { Principal } from "../../../../shared/admin/access/actor.ts";
+import { APPROVALS } from "../../../../shared/admin/changes/approval-records.ts";
 import type { Services } from "../../../../shared/services.ts";
-import { scan } from "../../../../shared/store/records.ts";
+import { scan } from "../../../../shared/store/record-io.ts";
 import { assetVersion } from "../assets/serve.ts";
 import { takeNotice } from "../notices.ts";
 import { reply } from "../replies.ts";

@@ -1,4 +1,4 @@
-import type { Actor } from "../../../../shared/admin/actor.ts";
+import type { Actor } from "../../../../shared/admin/access/actor.ts";
 import type { AdminVisit } from "../visit.ts";
 import { attributes, type Content, type Html, html, multiline } from "./html.ts";
 import { spaced } from "./words.ts";

@@ -1,4 +1,4 @@
-import type { TypeName } from "../../../../shared/verify/identity.ts";
+import type { TypeName } from "../../../../shared/identity/common/verifier.ts";
 import { type Html, html } from "./html.ts";
 
 export const TYPE_LABELS: Record<TypeName, string> = {

@@ -1,5 +1,5 @@
 import { stat } from "node:fs/promises";
-import { SettingError } from "../../../../shared/errors.ts";
+import { SettingError } from "../../../../shared/util/errors.ts";
 import type { Environment } from "../../settings.ts";
 import { dataFiles } from "../data-dir.ts";
 import { startReceipt } from "../level/receipt.ts";

@@ -1,8 +1,8 @@
 import { createPublicKey, type JsonWebKey, verify } from "node:crypto";
 import { join } from "node:path";
-import { SettingError } from "../../../../shared/errors.ts";
-import type { SigningKey } from "../../../../shared/issue/signing-key.ts";
+import type { SigningKey } from "../../../../shared/model/signing-key.ts";
 import { sha256 } from "../../../../shared/util/digest.ts";
+import { SettingError } from "../../../../shared/util/errors.ts";
 import { decodeText } from "../../../../shared/util/text.ts";
 import { ADMIN_TOKEN_PREFIX, secretIn } from "../data-dir.ts";
 import { keysFromFile } from "../key-file.ts";

@@ -1,6 +1,6 @@
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
-import { type DeployedKeys, nameOf } from "../../../../shared/issue/signing-key.ts";
+import { type DeployedKeys, nameOf } from "../../../../shared/model/signing-key.ts";
 import { canonicalJson } from "../../../../shared/util/json.ts";
 import { isoTime } from "../../../../shared/util/time.ts";
 import type { Environment } from "../../settings.ts";

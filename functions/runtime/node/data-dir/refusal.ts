@@ -1,4 +1,4 @@
-import { SettingError } from "../../../../shared/errors.ts";
+import { SettingError } from "../../../../shared/util/errors.ts";
 import type { KeptFile, Part } from "./inventory.ts";
 import type { Survey } from "./survey.ts";
 

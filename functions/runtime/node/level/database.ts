@@ -1,8 +1,8 @@
 import type { FileHandle } from "node:fs/promises";
 import type { ClassicLevel } from "classic-level";
-import { Outage, SettingError } from "../../../../shared/errors.ts";
-import type { Log } from "../../../../shared/log.ts";
 import type { Entry } from "../../../../shared/store/store.ts";
+import { Outage, SettingError } from "../../../../shared/util/errors.ts";
+import type { Log } from "../../../../shared/util/log.ts";
 import { type Clock, isoTime } from "../../../../shared/util/time.ts";
 import { inspectStore } from "./inspect.ts";
 import { openLevel } from "./open.ts";

@@ -1,6 +1,6 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
-import { SettingError } from "../../../../shared/errors.ts";
+import { SettingError } from "../../../../shared/util/errors.ts";
 import { readFileIfThere } from "../private-files.ts";
 import { checkTable, Malformed, type Pair, readBatch, readLog, readManifest } from "./format.ts";
 import { MARK_KEY, type Mark, readReceipt, receiptPath } from "./receipt.ts";

@@ -1,5 +1,5 @@
 import { ClassicLevel } from "classic-level";
-import { SettingError } from "../../../../shared/errors.ts";
+import { SettingError } from "../../../../shared/util/errors.ts";
 
 export class InUse extends SettingError {
   constructor(store: string) {

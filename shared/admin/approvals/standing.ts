@@ -1,0 +1,50 @@
+import { grantedScopes } from "../../model/audiences.ts";
+import { methodKey } from "../../model/configuration.ts";
+import { newTokenId } from "../../model/token-id.ts";
+import { findBacking, type TokenOrigin } from "../../oauth/token-status.ts";
+import type { Services } from "../../services.ts";
+import { readValue } from "../../store/record-io.ts";
+import { canWrite, readActiveAdmin } from "../access/access-records.ts";
+import { type Actor, permissionsOf } from "../access/actor.ts";
+import { type Approval, type ApprovalContent, RBAC_CHANGE } from "../changes/approval-records.ts";
+
+// A request waits for up to a day. What someone said in that time counts only while they could still say it.
+
+/** A named admin's word stops counting when they are removed or demoted. */
+export async function stillStands(services: Services, { kind, id }: Actor): Promise<boolean> {
+  return kind !== "admin" || canWrite(await readActiveAdmin(services, id), services.now());
+}
+
+/** Why the request no longer counts, if it does not. A token that has only expired is no reason. */
+export async function whyRequestLapsed(
+  services: Services,
+  approval: Approval,
+  { asked_with }: ApprovalContent,
+): Promise<string | undefined> {
+  const asker = approval.requested_by;
+  if (asker.kind !== "workload")
+    return (await stillStands(services, asker)) ? undefined : "the admin who asked for this is no longer one";
+
+  const origin = asked_with ?? (await presumedOrigin(services, approval));
+  const backing = origin && (await findBacking(services.store, origin));
+  if (!backing)
+    return "the token of the workload that asked for this has been revoked, or its method is disabled or gone";
+  const permissions = permissionsOf(grantedScopes(services.issuer, backing.method, backing.connection));
+  return permissions.includes(approval.action === RBAC_CHANGE ? "write" : "ask")
+    ? undefined
+    : "the workload that asked for this has lost the scope that it needs";
+}
+
+/** For a request that does not name its token: one that the method issued at the time of asking. */
+async function presumedOrigin({ store }: Services, approval: Approval): Promise<TokenOrigin | undefined> {
+  const method = await readValue(store, methodKey(Number(approval.requested_by.id)));
+  if (!method) return undefined;
+  const { id, client_id, app_connection_id } = method;
+  return {
+    jti: newTokenId(Date.parse(approval.created_at)),
+    method_id: id,
+    client_id,
+    app_connection_id,
+    kid: "",
+  };
+}

@@ -1,0 +1,102 @@
+import * as v from "valibot";
+import { METHOD_REVOCATIONS, TOKEN_REVOCATIONS } from "../../oauth/token-status.ts";
+import type { Services } from "../../services.ts";
+import { WITHDRAWN_KEYS } from "../../signing/key-ring.ts";
+import { type Key, readValue, scan } from "../../store/record-io.ts";
+import { splitKey } from "../../store/store.ts";
+import { described, fields, matching, validate } from "../../util/schema.ts";
+import { isoTime } from "../../util/time.ts";
+import { SETTINGS_KEY } from "../access/access-records.ts";
+import { HEAD_KEY } from "../changes/transaction.ts";
+import { retiredIds } from "../collections/collection.ts";
+import { COLLECTIONS, retiredIdsOf } from "../resources/all.ts";
+import { ISSUED_TOKENS, issuedTokens } from "../resources/issued-tokens.ts";
+import { methodRevocations, tokenRevocations } from "../resources/revocations.ts";
+import { settings } from "../resources/settings.ts";
+import { keyWithdrawals } from "../resources/signing-keys.ts";
+
+/** One stored record. Credentials in it are still sealed or hashed. */
+export interface BackupRecord {
+  kind: string;
+  id: number | string;
+  state: unknown;
+}
+
+export interface BackupPage {
+  /** The same on every page, unless a change came between. Null if one came while this page was read. */
+  revision: string | null;
+  issuer: string;
+  items: BackupRecord[];
+  next_cursor: string | null;
+}
+
+interface Section {
+  kind: string;
+  prefix: Key<unknown>;
+}
+
+/** In the order of a restore. Settings are last: dual control would hold up all that follows it. */
+const SECTIONS: Section[] = [
+  { kind: keyWithdrawals.kind, prefix: WITHDRAWN_KEYS },
+  { kind: tokenRevocations.kind, prefix: TOKEN_REVOCATIONS },
+  { kind: methodRevocations.kind, prefix: METHOD_REVOCATIONS },
+  ...COLLECTIONS.flatMap((collection) => [
+    collection,
+    { kind: retiredIdsOf(collection).kind, prefix: retiredIds(collection.kind) },
+  ]),
+  { kind: issuedTokens.kind, prefix: ISSUED_TOKENS },
+  { kind: settings.kind, prefix: SETTINGS_KEY },
+];
+
+const MAX_PAGE_CHARACTERS = 1024 * 1024;
+
+export const backupQuery = fields({
+  cursor: v.optional(
+    described(
+      matching(/^\d+:[\w-]+$/, "must be the next_cursor of the page before."),
+      "The next_cursor of the page before.",
+    ),
+  ),
+});
+
+export async function readBackupPage(
+  services: Services,
+  parameters: Record<string, string>,
+): Promise<BackupPage> {
+  const { store, issuer } = services;
+  const [first = "0", lastName] = validate(backupQuery, parameters).cursor?.split(":") ?? [];
+  const currentRevision = async (): Promise<string> => (await store.get(HEAD_KEY))?.revision ?? "empty";
+  const revision = await currentRevision();
+  const items: BackupRecord[] = [];
+  let characters = 0;
+
+  async function finish(next_cursor: string | null): Promise<BackupPage> {
+    return { revision: revision === (await currentRevision()) ? revision : null, issuer, items, next_cursor };
+  }
+
+  for (const [index, section] of [...SECTIONS.entries()].slice(Number(first))) {
+    const after =
+      index === Number(first) && lastName ? `${splitKey(section.prefix).folder}/${lastName}` : undefined;
+    for await (const { key, value } of scan(store, section.prefix, { after })) {
+      const { name } = splitKey(key);
+      const records =
+        section.kind === keyWithdrawals.kind
+          ? await withdrawals(services)
+          : [{ kind: section.kind, id: /^\d+$/.test(name) ? Number(name) : name, state: value }];
+      items.push(...records);
+      characters += JSON.stringify(value).length;
+      if (characters > MAX_PAGE_CHARACTERS) return finish(`${index}:${name}`);
+    }
+  }
+  return finish(null);
+}
+
+/** They are stored as one record, which logins can read in one call. */
+async function withdrawals({ store }: Services): Promise<BackupRecord[]> {
+  const times = Object.entries((await readValue(store, WITHDRAWN_KEYS)) ?? {});
+  return times.map(([kid, time]) => ({
+    kind: keyWithdrawals.kind,
+    id: kid,
+    state: { withdrawn_at: isoTime(time) },
+  }));
+}

@@ -1,0 +1,166 @@
+import * as v from "valibot";
+import type { K8sConfig } from "../../identity/k8s_sa/save-checks.ts";
+import { reviewerDestination } from "../../identity/k8s_sa/token-review.ts";
+import type { Managed, Method } from "../../model/configuration.ts";
+import { TOKEN_ID } from "../../model/token-id.ts";
+import type { Services } from "../../services.ts";
+import { Sealer } from "../../store/sealer.ts";
+import { invalidField } from "../../util/errors.ts";
+import type { JsonObject } from "../../util/json.ts";
+import {
+  checked,
+  fields,
+  flag,
+  line,
+  matching,
+  type Schema,
+  validate,
+  wholeNumber,
+} from "../../util/schema.ts";
+import { isoTime, parseInstant } from "../../util/time.ts";
+import { type Admin, readSettings } from "../access/access-records.ts";
+import type { Collection } from "../collections/collection.ts";
+import { clientIdField } from "../collections/common-fields.ts";
+import { admins } from "../resources/admins.ts";
+import { COLLECTIONS, retiredIdsOf } from "../resources/all.ts";
+import { clusterIssuers } from "../resources/cluster-issuers.ts";
+import { connections } from "../resources/connections.ts";
+import { issuedTokens } from "../resources/issued-tokens.ts";
+import { methods } from "../resources/methods/methods.ts";
+import { methodRevocations, tokenRevocations } from "../resources/revocations.ts";
+import { settings } from "../resources/settings.ts";
+import { keyWithdrawals } from "../resources/signing-keys.ts";
+
+// A backup is a file that someone hands in. Each record passes the checks that it would pass on save.
+
+export interface RecordToRestore {
+  id: unknown;
+  state: JsonObject;
+  source_secret?: string | undefined;
+  drop_unreadable_secrets?: boolean | undefined;
+}
+
+type Reader = (
+  record: RecordToRestore,
+  services: Services,
+) => Promise<{ id: number | string; state: object }>;
+
+const time = checked(line(40), (text) =>
+  isoTime(parseInstant(text) ?? 0) === text ? undefined : "must be a time as the backup wrote it.",
+);
+const digest = matching(/^[\w-]{43}$/, "must be a hash as the backup wrote it.");
+// Far below where adding one stops changing a number.
+const version = wholeNumber(1, 2 ** 40);
+const managed = v.object({ id: wholeNumber(1), version, created_at: time, updated_at: time }, "is required.");
+
+function plain(idSchema: Schema<number | string>, stateSchema: Schema<object>): Reader {
+  return async ({ id, state }) => ({
+    id: validate(idSchema, id, "id"),
+    state: validate(stateSchema, state, "state"),
+  });
+}
+
+/** `ownFields` are those that the service chooses, and a request cannot. */
+async function readItem<Item extends Managed>(
+  collection: Collection<Item>,
+  state: JsonObject,
+  services: Services,
+  ownFields: v.ObjectEntries,
+): Promise<Item> {
+  const own = {
+    ...validate(managed, state, "state"),
+    ...validate(v.object(ownFields, "is required."), state, "state"),
+  };
+  // All the rest goes through the schema, so that a field which this version does not know is refused and not dropped.
+  const body = Object.fromEntries(Object.entries(state).filter(([field]) => !Object.hasOwn(own, field)));
+  return {
+    ...(await collection.draft({ services, id: own.id, body, existing: undefined, isRestore: true })),
+    ...own,
+  } as Item;
+}
+
+const clientId = { client_id: clientIdField };
+
+function itemReader(read: (record: RecordToRestore, services: Services) => Promise<{ id: number }>): Reader {
+  return async (record, services) => {
+    const state = await read(record, services);
+    if (record.id !== state.id) throw invalidField("id", "differs from state.id.");
+    return { id: state.id, state };
+  };
+}
+
+async function readMethod(record: RecordToRestore, services: Services): Promise<Method> {
+  const { sealed_reviewer_token: sealed, ...state } = record.state;
+  const method = await readItem(methods, state, services, clientId);
+  if (sealed === undefined) return method;
+  if (method.type !== "k8s_sa")
+    throw invalidField("state.sealed_reviewer_token", "belongs to the type k8s_sa alone.");
+  if (typeof sealed !== "string") throw invalidField("state.sealed_reviewer_token", "must be a string.");
+
+  const destination = reviewerDestination(method.config as K8sConfig);
+  const open = (sealer: Sealer, text: string = sealed): Promise<string | undefined> =>
+    sealer.open(text, destination).catch(() => undefined);
+  const token =
+    (await open(services.sealer)) ?? (record.source_secret && (await open(new Sealer(record.source_secret))));
+  if (!token) {
+    if (record.drop_unreadable_secrets) return method;
+    throw invalidField(
+      "reviewer_token",
+      "was encrypted under another TOKENFERRY_SECRET. Pass --source-secret-file, or pass --drop-unreadable-secrets and save the token again.",
+    );
+  }
+  // The stored text is kept if it holds the same token, so that a second run finds nothing to do.
+  const kept = (await methods.load(services, method.id))?.sealed_reviewer_token;
+  return {
+    ...method,
+    sealed_reviewer_token:
+      kept && (await open(services.sealer, kept)) === token
+        ? kept
+        : await services.sealer.seal(token, destination),
+  };
+}
+
+const NOT_AS_WRITTEN = "is not as the backup wrote it.";
+const retiredId = fields({
+  id: wholeNumber(1),
+  created_at: time,
+  last_version: v.optional(version),
+  disabled: v.optional(flag),
+});
+const storedSettings = v.strictObject(
+  { version, dual_control: flag, retired_bootstrap_hash: v.nullable(digest) },
+  NOT_AS_WRITTEN,
+);
+
+/** A restore never brings back a bootstrap token that was retired here. One that is displaced is remembered on save. */
+const readStoredSettings: Reader = async ({ state }, services) => {
+  const restored = validate(storedSettings, state, "state");
+  const retired = restored.retired_bootstrap_hash ?? (await readSettings(services)).retired_bootstrap_hash;
+  return { id: "settings", state: { ...restored, retired_bootstrap_hash: retired } };
+};
+
+const revocation = fields({ revoked_at: time });
+
+export const RECORD_READERS = new Map<string, Reader>([
+  [connections.kind, itemReader(({ state }, services) => readItem(connections, state, services, clientId))],
+  [methods.kind, itemReader(readMethod)],
+  [clusterIssuers.kind, itemReader(({ state }, services) => readItem(clusterIssuers, state, services, {}))],
+  [
+    admins.kind,
+    itemReader(({ state }, services) =>
+      readItem<Admin>(admins, state, services, { token_hash: digest, expires_at: v.nullable(time) }),
+    ),
+  ],
+  ...COLLECTIONS.map((collection): [string, Reader] => [
+    retiredIdsOf(collection).kind,
+    itemReader(async ({ state }) => validate(retiredId, state, "state")),
+  ]),
+  [
+    issuedTokens.kind,
+    plain(digest, v.strictObject({ admin_id: v.nullable(wholeNumber(1)) }, NOT_AS_WRITTEN)),
+  ],
+  [keyWithdrawals.kind, plain(digest, fields({ withdrawn_at: time }))],
+  [tokenRevocations.kind, plain(matching(TOKEN_ID, "must be a jti."), revocation)],
+  [methodRevocations.kind, plain(wholeNumber(1), revocation)],
+  [settings.kind, readStoredSettings],
+]);

@@ -1,0 +1,110 @@
+import type { TokenOrigin } from "../../oauth/token-status.ts";
+import { descending, type Key, put } from "../../store/record-io.ts";
+import { isoTime } from "../../util/time.ts";
+import { type Actor, actorOf, type Principal } from "../access/actor.ts";
+import { releasePlace, takePlace } from "./approval-quota.ts";
+import { audit } from "./audit.ts";
+import type { Transaction } from "./transaction.ts";
+
+export const APPROVAL_STATUSES = ["pending", "approved", "rejected", "expired", "stale", "redeemed"] as const;
+export type ApprovalStatus = (typeof APPROVAL_STATUSES)[number];
+
+/** The action of every change to Tokenferry's own configuration. */
+export const RBAC_CHANGE = "rbac_change";
+const LIFETIME_MS = 24 * 3600 * 1000;
+
+export interface Approval {
+  id: number;
+  action: string;
+  /** Never stored as "expired": see `statusOf`. */
+  status: ApprovalStatus;
+  summary: string;
+  requested_by: Actor;
+  created_at: string;
+  expires_at: string;
+  approvals_needed: number;
+  approved_by: Actor[];
+  rejected_by: Actor | null;
+  decided_at: string | null;
+}
+
+/** What is to be approved. Written once, and apart from the approval, because it can be large. */
+export type ApprovalContent = {
+  /** The token of a workload that asked. Version 0.1.0 left it out. */
+  asked_with?: TokenOrigin | undefined;
+} & (
+  | {
+      resource: string;
+      change: { id: number | string; before: unknown; after: unknown; isRestore?: boolean };
+    }
+  | { payload: unknown }
+);
+
+export const APPROVALS: Key<Approval> = "config/approval/";
+
+export function approvalKey(id: number): Key<Approval> {
+  return APPROVALS + descending(id);
+}
+
+export function approvalContentKey(id: number): Key<ApprovalContent> {
+  return `config/approval-content/${descending(id)}`;
+}
+
+export function statusOf({ action, status, expires_at }: Approval, nowMs: number): ApprovalStatus {
+  const isOpen = status === "pending" || (status === "approved" && action !== RBAC_CHANGE);
+  return isOpen && nowMs >= Date.parse(expires_at) ? "expired" : status;
+}
+
+export interface ApprovalRequest {
+  actor: Principal;
+  requestId: string;
+  action: string;
+  summary: string;
+  content: ApprovalContent;
+}
+
+export async function openApproval(
+  transaction: Transaction,
+  { actor, requestId, action, summary, content }: ApprovalRequest,
+): Promise<Approval> {
+  const now = transaction.services.now();
+  const approval: Approval = {
+    id: transaction.next("approval"),
+    action,
+    status: "pending",
+    summary,
+    requested_by: actorOf(actor),
+    created_at: isoTime(now),
+    expires_at: isoTime(now + LIFETIME_MS),
+    // Two named admins stand behind everything. One who asks is the first of them.
+    approvals_needed: actor.kind === "admin" ? 1 : 2,
+    approved_by: [],
+    rejected_by: null,
+    decided_at: null,
+  };
+  await takePlace(transaction, approval, action !== RBAC_CHANGE);
+  transaction.writes.push(put(approvalContentKey(approval.id), { ...content, asked_with: actor.origin }));
+  await saveApproval(transaction, { actor, requestId }, "request", null, approval);
+  return approval;
+}
+
+export async function saveApproval(
+  transaction: Transaction,
+  { actor, requestId }: Pick<ApprovalRequest, "actor" | "requestId">,
+  action: string,
+  before: Approval | null,
+  after: Approval,
+): Promise<void> {
+  if (before?.status === "pending" && after.status !== "pending")
+    await releasePlace(transaction, after, actor);
+  transaction.writes.push(put(approvalKey(after.id), after));
+  audit(transaction, {
+    actor,
+    request_id: requestId,
+    action,
+    resource: "approval",
+    resource_id: after.id,
+    before: before && { ...before },
+    after: { ...after },
+  });
+}

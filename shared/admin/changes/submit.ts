@@ -1,0 +1,133 @@
+import { rejection } from "../../binding/presented-token.ts";
+import type { Services } from "../../services.ts";
+import type { ThrowIfLate } from "../../util/deadline.ts";
+import { isSameJson, type JsonObject } from "../../util/json.ts";
+import { readSettings } from "../access/access-records.ts";
+import { type Permission, type Principal, requirePermission } from "../access/actor.ts";
+import { type Approval, openApproval, RBAC_CHANGE } from "./approval-records.ts";
+import { type AuditEntry, audit } from "./audit.ts";
+import { Transaction, transact } from "./transaction.ts";
+
+/** One admin request. */
+export interface AdminContext {
+  services: Services;
+  principal: Principal;
+  requestId: string;
+  /** Of TOKENFERRY_ADMIN_TOKEN, if it is set. */
+  bootstrapHash: string | undefined;
+  throwIfLate: ThrowIfLate;
+}
+
+/** A change as plain data: null before is a creation, null after a deletion. */
+export interface Change<State> {
+  id: number | string;
+  before: State | null;
+  after: State | null;
+  isRestore?: boolean;
+  /** A creation that brings its id and client id from another deployment. */
+  isImport?: boolean;
+}
+
+/** Something that admins change. */
+export interface Resource<State> {
+  kind: string;
+  /** For messages: "app connection". */
+  label: string;
+  load(services: Services, id: number | string): Promise<State | undefined>;
+  /** For approvals and the audit trail: everything but secrets. */
+  describe(state: State): JsonObject;
+  /** Refuses a change that conflicts with other records, and otherwise adds its writes. */
+  stage(transaction: Transaction, change: Change<State>): Promise<void>;
+  /** Adds the writes that cannot wait with a change that does. */
+  stageHeld?(transaction: Transaction, change: Change<State>): void;
+  /** A change that only takes access away, and so never waits for an approval. */
+  isUrgent?(change: Change<State>): boolean;
+  /** What whoever makes or approves this change may not expect of it. */
+  changeWarnings?(change: Change<State>): string[];
+  /** Carries over what neither a change that waited nor a restore may take back. */
+  rebase?(after: State, current: State): State;
+}
+
+export interface Submitted<State> extends Change<State> {
+  /** Set when the change has not been made, but waits. */
+  approval?: Approval;
+}
+
+/**
+ * A transaction on behalf of an admin, who must hold the permission at the moment that it commits.
+ * A request can be held open, so its token may have been revoked since it was authenticated.
+ */
+export function transactAs<Result>(
+  { services, principal, throwIfLate }: AdminContext,
+  needs: Permission,
+  work: (transaction: Transaction) => Promise<Result>,
+): Promise<Result> {
+  return transact(services, async (transaction) => {
+    const permissions = await principal.currentPermissions();
+    if (!permissions) throw rejection("Bearer", "invalid_token", "The token has just been revoked.");
+    requirePermission({ ...principal, permissions }, needs);
+    const result = await work(transaction);
+    throwIfLate();
+    return result;
+  });
+}
+
+/** The one way to change configuration: `plan` works out the change, which then commits with its audit entry, or waits. */
+export function submit<State>(
+  context: AdminContext,
+  resource: Resource<State>,
+  plan: (transaction: Transaction) => Promise<Change<State>>,
+): Promise<Submitted<State>> {
+  const { services, principal, requestId } = context;
+  return transactAs(context, "write", async (transaction) => {
+    const { dual_control } = await readSettings(services);
+    const change = await plan(transaction);
+    if (isSameJson(change.before, change.after)) return change;
+
+    if (!dual_control || resource.isUrgent?.(change)) {
+      await applyChange(transaction, resource, change, { actor: principal, request_id: requestId });
+      return change;
+    }
+    // Staged and thrown away, so that nobody is asked to approve what cannot be applied.
+    await resource.stage(new Transaction(services, undefined), change);
+    resource.stageHeld?.(transaction, change);
+    const content = { resource: resource.kind, change };
+    const request = {
+      actor: principal,
+      requestId,
+      action: RBAC_CHANGE,
+      summary: summaryOf(resource, change),
+      content,
+    };
+    return { ...change, approval: await openApproval(transaction, request) };
+  });
+}
+
+export async function applyChange<State>(
+  transaction: Transaction,
+  resource: Resource<State>,
+  change: Change<State>,
+  origin: Pick<AuditEntry, "actor" | "request_id" | "approval_id" | "approved_by">,
+): Promise<void> {
+  const { id, before, after } = change;
+  await resource.stage(transaction, change);
+  audit(transaction, {
+    ...origin,
+    action: verbOf(change),
+    resource: resource.kind,
+    resource_id: id,
+    before: before && resource.describe(before),
+    after: after && resource.describe(after),
+  });
+}
+
+function verbOf({ before, after, isRestore }: Change<unknown>): string {
+  if (isRestore) return "restore";
+  return before === null ? "create" : after === null ? "delete" : "update";
+}
+
+function summaryOf<State>(resource: Resource<State>, change: Change<State>): string {
+  const state = change.after ?? change.before;
+  const name = state && resource.describe(state).name;
+  return `${verbOf(change)} ${resource.label}${typeof name === "string" ? ` ${name}` : ""}`;
+}

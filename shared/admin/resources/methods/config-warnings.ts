@@ -1,0 +1,25 @@
+import { ruleWarnings } from "../../../identity/common/rule-review.ts";
+import { IDENTITY_TYPES } from "../../../identity/registry.ts";
+import type { Method } from "../../../model/configuration.ts";
+import { totalLength } from "../../../policy/hints.ts";
+import { sha256 } from "../../../util/digest.ts";
+import { paceAnalysis } from "../../../util/pace.ts";
+import { SizedCache } from "../../../util/sized-cache.ts";
+
+const knownWarnings = new SizedCache<string[]>(4 * 1024 * 1024);
+
+/** What is likely to go wrong with a method's config, whatever surrounds it. */
+export async function configWarnings(method: Method): Promise<string[]> {
+  // By content, because a preview has no version of its own, and a rename changes nothing here.
+  const content = JSON.stringify([method.type, method.config, method.sealed_reviewer_token !== undefined]);
+  await paceAnalysis(50 + content.length / 50);
+  const key = await sha256(content);
+  const warnings = knownWarnings.get(key) ?? (await analyse(method));
+  knownWarnings.set(key, warnings, 200 + 2 * totalLength(warnings));
+  return [...warnings];
+}
+
+async function analyse(method: Method): Promise<string[]> {
+  const { settings } = IDENTITY_TYPES[method.type];
+  return [...(await ruleWarnings(settings, method.config)), ...(await settings.warnings(method))];
+}

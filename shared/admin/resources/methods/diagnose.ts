@@ -1,0 +1,56 @@
+import { isJwtVerifier, type JwtVerifier } from "../../../identity/common/jwt-verifier.ts";
+import type { Probe } from "../../../identity/common/save-checks.ts";
+import { IDENTITY_TYPES, VERIFIERS } from "../../../identity/registry.ts";
+import { keysAtHand } from "../../../jwt/hosted-issuers.ts";
+import { fetchKeys, type RemoteKeys } from "../../../jwt/key-source.ts";
+import { dryRun, type Explanation } from "../../../login/pipeline.ts";
+import { readPresentation } from "../../../login/request.ts";
+import type { Method } from "../../../model/configuration.ts";
+import type { Services } from "../../../services.ts";
+import { Outage } from "../../../util/errors.ts";
+import type { JsonObject } from "../../../util/json.ts";
+import { excerpt } from "../../../util/text.ts";
+
+/** `body` is a login's. Its method_id and client_id are ignored. */
+export function explain(services: Services, method: Method, body: JsonObject): Promise<Explanation> {
+  return dryRun(services, method, readPresentation(body, VERIFIERS));
+}
+
+export interface Reachability {
+  ok: boolean;
+  checks: { name: string; ok: boolean; expected: string; presented: string; hint: string | null }[];
+}
+
+/** Calls what a login would call, past every cache. */
+export async function checkMethod(services: Services, method: Method): Promise<Reachability> {
+  const { verifier, settings } = IDENTITY_TYPES[method.type];
+  const probe =
+    settings.probe?.(method, services) ??
+    (isJwtVerifier(verifier) ? keysProbe(verifier, method, services) : undefined);
+  if (!probe) throw new TypeError(`The type ${method.type} has no probe.`);
+  const { name, expected } = probe;
+  try {
+    return { ok: true, checks: [{ name, ok: true, expected, presented: await probe.run(), hint: null }] };
+  } catch (error) {
+    if (!(error instanceof Outage)) throw error;
+    return {
+      ok: false,
+      checks: [{ name, ok: false, expected, presented: error.reason, hint: error.message }],
+    };
+  }
+}
+
+function keysProbe(verifier: JwtVerifier, method: Method, services: Services): Probe {
+  return {
+    name: "keys",
+    expected: "at least one signing key",
+    async run() {
+      const source = await verifier.keySource(method, services);
+      const { keys } =
+        (await keysAtHand(source, services)) ?? (await fetchKeys(source as RemoteKeys, services));
+      if (keys.length === 0)
+        throw new Outage("issuer_unavailable", "The key set holds no key that can verify a token.");
+      return `${keys.length} key(s): ${excerpt(keys.map(({ kid }) => kid ?? "no kid").join(", "), 500)}`;
+    },
+  };
+}

@@ -1,0 +1,146 @@
+import * as v from "valibot";
+import { haveSameRules, newRulesProblem } from "../../../identity/common/rule-review.ts";
+import type { TypeName } from "../../../identity/common/verifier.ts";
+import type { K8sConfig } from "../../../identity/k8s_sa/save-checks.ts";
+import { reviewerDestination } from "../../../identity/k8s_sa/token-review.ts";
+import { IDENTITY_TYPES, TYPE_NAMES } from "../../../identity/registry.ts";
+import { expectedAudience } from "../../../model/audiences.ts";
+import type { Method } from "../../../model/configuration.ts";
+import { requirePin } from "../../../policy/review/pinning.ts";
+import { checkRegexes } from "../../../policy/review/regex-rules.ts";
+import { MAX_RULE_ENTRIES } from "../../../policy/review/rule-fields.ts";
+import type { Services } from "../../../services.ts";
+import { MAX_TOKEN_TTL_SECONDS } from "../../../signing/key-schedule.ts";
+import { invalidField } from "../../../util/errors.ts";
+import { isObject, isSameJson, type JsonObject, mergePatch } from "../../../util/json.ts";
+import {
+  described,
+  fields,
+  flag,
+  listOf,
+  matching,
+  oneOf,
+  validate,
+  wholeNumber,
+} from "../../../util/schema.ts";
+import type { Draft, DraftRequest } from "../../collections/collection.ts";
+import { descriptionField, keepClientId, nameField, scopeList } from "../../collections/common-fields.ts";
+
+export const methodSchema = fields({
+  name: nameField,
+  type: oneOf(TYPE_NAMES),
+  app_connection_id: wholeNumber(1),
+  config: v.custom<JsonObject>(isObject, "must be an object."),
+  description: v.optional(descriptionField, ""),
+  scopes: v.optional(
+    described(scopeList, "Within the connection's. Default: all of them, but for tokenferry:* scopes."),
+  ),
+  tags: v.optional(
+    listOf(matching(/^[^\s,]+$/, "must be one tag, with no spaces or commas.", 128), 50, /[\s,]+/),
+    [],
+  ),
+  token_ttl_seconds: v.optional(wholeNumber(60, MAX_TOKEN_TTL_SECONDS), 3600),
+  max_logins_per_minute: v.optional(
+    described(wholeNumber(1), "Counted after verification, across instances."),
+  ),
+  disabled: v.optional(flag, false),
+});
+
+/** The body that would create this method again, but for its write-only token. */
+export function editableMethod(method: Method): JsonObject {
+  const { id, client_id, version, created_at, updated_at, sealed_reviewer_token, ...editable } = method;
+  return editable;
+}
+
+export async function draftMethod({
+  services,
+  body: given,
+  existing,
+  isRestore = false,
+}: DraftRequest<Method>): Promise<Draft<Method>> {
+  const { client_id, audience, ...body } = withLimitOutsideConfig(given);
+  const currentAudience = existing && expectedAudience(services.issuer, existing);
+  if ((audience ?? currentAudience) !== currentAudience) {
+    throw invalidField(
+      "audience",
+      "is worked out by the service. Set config.expected_audience, or the connection's audience.",
+    );
+  }
+  const input = validate(methodSchema, existing ? mergePatch(editableMethod(existing), body) : body);
+  if (existing && input.type !== existing.type)
+    throw invalidField("type", "cannot be changed. Create another method.");
+
+  // A config that stays is not judged again: a method can always be disabled, whatever has changed around it.
+  const keepsConfig = existing !== undefined && isSameJson(input.config, existing.config);
+  const { reviewer_token, ...config } = keepsConfig
+    ? input.config
+    : await readConfig(input.type, input.config, { services, existing, isRestore });
+  const dropsReviewer = isObject(body.config) && body.config.reviewer_token === null;
+  return {
+    ...input,
+    config,
+    scopes: input.scopes ?? null,
+    max_logins_per_minute: input.max_logins_per_minute ?? null,
+    client_id: keepClientId(client_id, existing),
+    sealed_reviewer_token: dropsReviewer
+      ? undefined
+      : await sealReviewer(reviewer_token, config, existing, services),
+  };
+}
+
+/** People look for this limit beside `single_use` too, and it can mean only one thing there. */
+function withLimitOutsideConfig(body: JsonObject): JsonObject {
+  if (!isObject(body.config) || "max_logins_per_minute" in body) return body;
+  const { max_logins_per_minute, ...config } = body.config;
+  return max_logins_per_minute === undefined ? body : { ...body, config, max_logins_per_minute };
+}
+
+async function readConfig(
+  type: TypeName,
+  given: JsonObject,
+  { services, existing, isRestore }: Pick<DraftRequest<Method>, "services" | "existing" | "isRestore">,
+): Promise<JsonObject> {
+  const { settings, verifier } = IDENTITY_TYPES[type];
+  const valid = validate(settings.schema, given, "config");
+  const config = settings.complete?.(valid, services) ?? valid;
+  const entries = verifier
+    .rules(config)
+    .reduce((count, rule) => count + (rule.name === "email_verified" ? 0 : rule.entries.length), 0);
+  if (entries > MAX_RULE_ENTRIES) {
+    throw invalidField(
+      "config",
+      `has ${entries} rule entries, and at most ${MAX_RULE_ENTRIES} are allowed. Split the method, or use wildcards.`,
+    );
+  }
+  // Stored rules outlive a check that came after them, also when the keys beside them are replaced.
+  const areStored = isRestore || (existing && haveSameRules(settings, existing.config, config));
+  const problem = areStored ? undefined : await newRulesProblem(settings, config);
+  if (problem) throw problem;
+  await settings.check(config, services);
+  const constraints = settings.constraints(config);
+  await checkRegexes(constraints);
+  const sharedIssuer = settings.sharedIssuer?.(config);
+  if (sharedIssuer) await requirePin(sharedIssuer, constraints);
+  return config as JsonObject;
+}
+
+async function sealReviewer(
+  token: unknown,
+  config: JsonObject,
+  existing: Method | undefined,
+  { sealer }: Services,
+): Promise<string | undefined> {
+  const kept = existing?.sealed_reviewer_token;
+  if (typeof token !== "string" && !kept) return undefined;
+  const destination = reviewerDestination(config as K8sConfig);
+  if (typeof token === "string") {
+    const isUnchanged =
+      kept !== undefined && (await sealer.open(kept, destination).catch(() => undefined)) === token;
+    return isUnchanged ? kept : sealer.seal(token, destination);
+  }
+  if (destination === reviewerDestination(existing?.config as K8sConfig)) return kept;
+  throw invalidField(
+    "config.reviewer_token",
+    "must be given again, because the URL or CA that it is sent to changes. Or set it to null.",
+  );
+}

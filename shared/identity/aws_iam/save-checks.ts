@@ -1,0 +1,118 @@
+import * as v from "valibot";
+import { callUpstream, type UpstreamCall, upstreamOutage } from "../../net/upstream.ts";
+import { ANY_NAME, type Population } from "../../policy/review/open-rules.ts";
+import { regexConstraint } from "../../policy/review/pinning.ts";
+import { type Prefix, regexPrefixes } from "../../policy/review/regex-prefixes.ts";
+import { ruleList } from "../../policy/review/rule-fields.ts";
+import { invalidField } from "../../util/errors.ts";
+import { fields } from "../../util/schema.ts";
+import { audienceField, checkUrl, type TypeSettings, url } from "../common/save-checks.ts";
+import { AWS } from "../oidc_generic/vendors.ts";
+import { parsePrincipalArn } from "./arn.ts";
+import { STANDARD_BODY } from "./signed-request.ts";
+import { readErrorCode } from "./sts-reply.ts";
+import { isPatternWithRolePath, withoutRolePath } from "./verifier.ts";
+
+const schema = fields({
+  allowed_arns: ruleList(
+    "Regexes, one of which must match the caller's whole ARN. A role's ARN matches its sessions.",
+  ),
+  sts_endpoint: v.optional(url("The only STS origin to accept. Default: any of AWS's own.")),
+  ...audienceField,
+});
+
+export type AwsConfig = v.InferOutput<typeof schema>;
+
+/** The start of an account's ARNs, unless what follows is the start of one role's name. */
+const WIDE_ACCOUNT = /arn:(aws[a-z-]*):[^:]+::(\d{12}):(?!(assumed-)?role\/\w)/g;
+const MAX_WIDE_ACCOUNTS = 10;
+
+/** A session is admitted by its role's ARN or by its own. */
+function rolesOfWideAccounts({ allowed_arns }: AwsConfig): Population[] {
+  const accounts = new Map<string, string>();
+  for (const [, partition = "", account = ""] of allowed_arns.join(" ").matchAll(WIDE_ACCOUNT)) {
+    if (accounts.set(account, partition).size === MAX_WIDE_ACCOUNTS) break;
+  }
+  return [...accounts].flatMap(([account, partition]) =>
+    [
+      ANY_NAME.map((role) => `arn:${partition}:iam::${account}:role/${role}`),
+      ANY_NAME.map((role) => `arn:${partition}:sts::${account}:assumed-role/${role}/${role}`),
+    ].map((arn) => ({ name: `every role of the account ${account}`, examples: { arn } })),
+  );
+}
+
+export const awsSettings: TypeSettings<AwsConfig> = {
+  schema,
+  constraints: ({ allowed_arns }) => regexConstraint("allowed_arns", "arn", allowed_arns),
+  sharedIssuer: () => AWS,
+  populations: rolesOfWideAccounts,
+
+  canBeSubject(value) {
+    const arn = parsePrincipalArn(value);
+    return arn !== undefined && (arn.kind !== "role" || arn.path === "/");
+  },
+
+  async check({ sts_endpoint }, deployment) {
+    checkUrl("sts_endpoint", sts_endpoint, deployment);
+    if (sts_endpoint && new URL(sts_endpoint).href !== `${new URL(sts_endpoint).origin}/`) {
+      throw invalidField(
+        "config.sts_endpoint",
+        "must be an origin, with no path or query: https://sts.eu-west-1.amazonaws.com",
+      );
+    }
+  },
+
+  probe: ({ config }, { fetch, allowLoopback }) => ({
+    name: "sts",
+    expected: "STS declines an unsigned request",
+    async run() {
+      const url = `${new URL(config.sts_endpoint ?? "https://sts.amazonaws.com").origin}/?${STANDARD_BODY}`;
+      const call: UpstreamCall = {
+        name: "STS",
+        outage: "sts_unavailable",
+        url,
+        reach: { private: true, loopback: allowLoopback },
+      };
+      const reply = await callUpstream(fetch, call);
+      const code = readErrorCode(reply);
+      if (reply.status !== 403 || !code)
+        throw upstreamOutage(call, `answered ${reply.status}, and not as STS does`);
+      return `403 ${code}`;
+    },
+  }),
+
+  async warnings({ config }) {
+    const warnings: string[] = [];
+    for (const [index, entry] of config.allowed_arns.entries()) {
+      if (warnings.length < 10) warnings.push(...(await entryWarning(entry, index)));
+    }
+    return warnings;
+  },
+};
+
+function leavesRoleOpen({ text, whole }: Prefix): boolean {
+  return !whole && text.includes(":sts::") && !/:(assumed-role\/[^/]+|federated-user)\//.test(text);
+}
+
+async function entryWarning(entry: string, index: number): Promise<string[]> {
+  const name = `allowed_arns[${index}]`;
+  const role = withoutRolePath(entry);
+  if (role) return [`${name} has a role path, which STS does not report. It matches as ${role}.`];
+  if (isPatternWithRolePath(entry)) {
+    return [
+      `${name} is a pattern with a role path. STS does not report paths, so it never matches: match the role's name.`,
+    ];
+  }
+  if ((await regexPrefixes(entry)).some(leavesRoleOpen)) {
+    return [
+      `${name} can be satisfied by a session's name, which the caller chooses. Match the role instead: arn:aws:iam::<account>:role/<pattern>`,
+    ];
+  }
+  if (/:root\$?$/.test(entry))
+    return [
+      `${name} matches the root user alone, not the whole account. For every role, end it with :role/.*`,
+    ];
+  if (entry.includes(":instance-profile/"))
+    return [`${name} is an instance profile, which never matches. Use its role's ARN.`];
+  return [];
+}

@@ -1,0 +1,129 @@
+import { callUpstream, type UpstreamCall, upstreamOutage } from "../../net/upstream.ts";
+import { literalOf } from "../../policy/regex-syntax.ts";
+import { type Rule, regexRule } from "../../policy/rules.ts";
+import { type Verifier, type VerifyContext, vouch } from "../common/verifier.ts";
+import { type PrincipalArn, parsePrincipalArn, pathlessRoleArn } from "./arn.ts";
+import { checkSignedRequest } from "./request-checks.ts";
+import type { AwsConfig } from "./save-checks.ts";
+import { readSignedRequest, type SignedRequest } from "./signed-request.ts";
+import { partitionOfStsOrigin } from "./sts-hosts.ts";
+import { type CallerIdentity, readCallerIdentity, readErrorCode } from "./sts-reply.ts";
+
+const HINT_BY_STS_ERROR = new Map([
+  [
+    "SignatureDoesNotMatch",
+    "The request was changed after signing, or signed for another region than the host's. Send every signed header, and for a POST aws_signed_method and aws_signed_body.",
+  ],
+  [
+    "InvalidClientTokenId",
+    "STS does not know the access key, or X-Amz-Security-Token is missing, or the region is not enabled.",
+  ],
+  ["ExpiredToken", "The workload's AWS session has ended. Refresh its credentials before signing."],
+]);
+
+export const awsVerifier: Verifier<AwsConfig, SignedRequest> = {
+  type: "aws_iam",
+  credentialField: "aws_signed_url",
+  readCredential: readSignedRequest,
+
+  async verify(request, context) {
+    const { method, trail } = context;
+    const { origin } = request.url;
+    const partition = partitionOfStsOrigin(origin);
+    const endpoint = method.config.sts_endpoint;
+    trail.require(
+      "sts_host",
+      endpoint ? origin === new URL(endpoint).origin : partition !== undefined,
+      endpoint ?? "https://sts.amazonaws.com, or a region's STS host",
+      origin,
+      "Sign for an expected host. For a VPC endpoint or a region that is newer than this version, set sts_endpoint.",
+    );
+
+    const { caller, principal } = await askSts(request, checkSignedRequest(request, context), context);
+    trail.verified = true;
+    if (partition)
+      trail.require("partition", principal.partition === partition, partition, principal.partition);
+
+    const isSession = principal.kind === "assumed-role";
+    return vouch(trail, {
+      claims: {},
+      claimsLength: 0,
+      workload: {
+        type: "aws_iam",
+        issuer: `arn:${principal.partition}:sts`,
+        // The role, not the session: callers choose session names.
+        subject: isSession ? pathlessRoleArn(principal) : caller.arn,
+        arn: caller.arn,
+        account: caller.account,
+        user_id: caller.userId,
+        role_name: isSession ? principal.name : undefined,
+        session_name: principal.session,
+      },
+    });
+  },
+
+  rules: ({ allowed_arns }) => [arnRule(allowed_arns)],
+};
+
+/** The identity comes from STS's reply alone, never from the request. */
+async function askSts(
+  request: SignedRequest,
+  headers: Record<string, string>,
+  { services, trail }: VerifyContext<AwsConfig>,
+): Promise<{ caller: CallerIdentity; principal: PrincipalArn }> {
+  const isPost = request.method === "POST";
+  const call: UpstreamCall = {
+    name: "STS",
+    outage: "sts_unavailable",
+    url: request.url.href,
+    method: request.method,
+    headers: isPost ? { "content-type": "application/x-www-form-urlencoded", ...headers } : headers,
+    body: isPost ? request.body : undefined,
+    reach: { private: true, loopback: services.allowLoopback },
+  };
+  const reply = await callUpstream(services.fetch, call);
+
+  if (reply.status !== 200) {
+    const code = readErrorCode(reply);
+    const blamesCaller =
+      [400, 401, 403].includes(reply.status) && code && !/Throttl|LimitExceeded|TooMany/.test(code);
+    if (blamesCaller) throw trail.refusal("sts_reply", "accepted", code, HINT_BY_STS_ERROR.get(code));
+    throw upstreamOutage(call, `answered ${reply.status}${code ? ` (${code})` : ""}`);
+  }
+  const caller = readCallerIdentity(reply);
+  const principal = caller && parsePrincipalArn(caller.arn);
+  if (!caller || principal?.account !== caller.account)
+    throw upstreamOutage(call, "did not send a caller identity");
+  trail.note("sts_reply", true, "accepted", "accepted");
+  return { caller, principal };
+}
+
+/** An entry that names one role by an ARN with a path, as that role's sessions would show it. */
+export function withoutRolePath(entry: string): string | undefined {
+  if (!/\/.*\//.test(entry)) return undefined;
+  // Never a regex: in `role/a|arn:…:role/b`, all between the first slash and the last would pass for a path.
+  const arn = parsePrincipalArn(literalOf(entry) ?? (/^[\w+=,.@:/-]+$/.test(entry) ? entry : ""));
+  return arn?.kind === "role" && arn.path !== "/" && !arn.name.includes(".+")
+    ? pathlessRoleArn(arn)
+    : undefined;
+}
+
+export function isPatternWithRolePath(entry: string): boolean {
+  return withoutRolePath(entry) === undefined && /:role\/[^|]*\//.test(entry.replace(/\[[^\]]*\]/g, ""));
+}
+
+function arnRule(entries: string[]): Rule {
+  const rule = regexRule("allowed_arns", entries, ({ workload }) => [
+    ...new Set([workload.subject, workload.arn ?? ""]),
+  ]);
+  // Compared as text: as a regex, an entry without its path could admit other roles.
+  const roles = new Set(entries.map(withoutRolePath));
+  return {
+    ...rule,
+    matches: (arns, pace) => arns.some((arn) => roles.has(arn)) || rule.matches(arns, pace),
+    hint: (arns, identity) =>
+      entries.some(isPatternWithRolePath)
+        ? "STS does not report a role's path, so a pattern with a path never matches. Match the role's name."
+        : rule.hint(arns, identity),
+  };
+}

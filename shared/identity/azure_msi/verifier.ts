@@ -1,0 +1,108 @@
+import { openJwt } from "../../jwt/decode.ts";
+import { type KeySource, keySourceOf } from "../../jwt/key-source.ts";
+import type { Method } from "../../model/configuration.ts";
+import { caselessRule, claimRules, subjectOf, withHint } from "../../policy/rules.ts";
+import { oncePer } from "../../util/bounded-map.ts";
+import type { JsonObject } from "../../util/json.ts";
+import { noteStandardClaims, requireIssuer, requireSubject, vouchForJwt } from "../common/jwt-claims.ts";
+import { verifySignature } from "../common/jwt-signature.ts";
+import { type JwtVerifier, tokenField } from "../common/jwt-verifier.ts";
+import { textOrUndefined } from "../common/verifier.ts";
+import type { AzureConfig } from "./save-checks.ts";
+
+const CLOUDS = {
+  public: { v1: "sts.windows.net", v2: "login.microsoftonline.com", keys: "login.microsoftonline.com" },
+  usgov: { v1: "sts.windows.net", v2: "login.microsoftonline.us", keys: "login.microsoftonline.us" },
+  china: {
+    v1: "sts.chinacloudapi.cn",
+    v2: "login.partner.microsoftonline.cn",
+    keys: "login.chinacloudapi.cn",
+  },
+};
+
+export const GUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
+
+export function isMicrosoftIssuer(iss: unknown): boolean {
+  const host = textOrUndefined(iss)?.split("/", 3)[2];
+  return Object.values(CLOUDS).some(({ v1, v2 }) => host === v1 || host === v2);
+}
+
+function issuersOf(
+  claims: JsonObject,
+  { cloud = "public", tenant_id }: AzureConfig,
+): [v1: string, v2: string] {
+  const tenant = tenant_id ?? textOrUndefined(claims.tid) ?? "<tid>";
+  return [`https://${CLOUDS[cloud].v1}/${tenant}/`, `https://${CLOUDS[cloud].v2}/${tenant}/v2.0`];
+}
+
+// The URL comes from the method alone, never from the token's tid.
+const keySources = oncePer(({ config }: Method<AzureConfig>): Record<"v1" | "v2", KeySource> => {
+  const base = `https://${CLOUDS[config.cloud ?? "public"].keys}/${config.tenant_id ?? "common"}`;
+  return {
+    v1: keySourceOf(config, { issuer: base, url: `${base}/discovery/keys` }),
+    v2: keySourceOf(config, { issuer: base, url: `${base}/discovery/v2.0/keys` }),
+  };
+});
+
+export const azureVerifier: JwtVerifier<AzureConfig> = {
+  type: "azure_msi",
+  ...tokenField("azure_jwt"),
+  issuerOf: () => "Microsoft Entra",
+  issuerClaimedBy: ({ iss }) => (isMicrosoftIssuer(iss) ? "Microsoft Entra" : undefined),
+  keySource: (method) => keySources(method).v2,
+
+  async verify(token, context) {
+    const { method, trail } = context;
+    const jwt = openJwt(token, ["RS256"], context);
+    const { iss, tid, oid, appid, azp, xms_mirid } = jwt.claims;
+    const tenant = textOrUndefined(tid) ?? "";
+
+    // Tenants share signing keys, so the signature alone says nothing about the tenant.
+    const pinned = method.config.tenant_id;
+    trail.require("tenant", pinned ? tenant === pinned : GUID.test(tenant), pinned ?? "a tenant's GUID", tid);
+    const [v1Issuer, v2Issuer] = issuersOf(jwt.claims, method.config);
+    requireIssuer(jwt, [v1Issuer, v2Issuer], trail, "For a sovereign cloud, set cloud to usgov or china.");
+
+    const key = await verifySignature(jwt, keySources(method)[iss === v1Issuer ? "v1" : "v2"], context);
+    if (key.issuer !== undefined) {
+      const keyIssuer = key.issuer.replace(/\{tenantid\}/i, tenant);
+      trail.require(
+        "signing_key",
+        keyIssuer.includes(`/${tenant}/`),
+        "a key for this tenant",
+        `a key for ${keyIssuer}`,
+      );
+    }
+    noteStandardClaims(
+      jwt,
+      context,
+      "A v1 token names the resource that was asked for. A v2 token names the app registration's client id: set expected_audience to it.",
+    );
+    return vouchForJwt(
+      jwt,
+      {
+        type: "azure_msi",
+        issuer: iss as string,
+        subject: requireSubject(oid, trail, "oid"),
+        tenant_id: tenant,
+        object_id: oid as string,
+        client_id: textOrUndefined(azp ?? appid),
+        resource_id: textOrUndefined(xms_mirid),
+      },
+      context,
+    );
+  },
+
+  rules: ({ allowed_object_ids: ids, custom_claim_rules }) => [
+    ...(ids
+      ? [
+          withHint(caselessRule("allowed_object_ids", ids, subjectOf), (_values, { workload }) =>
+            ids.includes(workload.client_id ?? "")
+              ? "The rule lists this identity's client id. It needs the object (principal) id."
+              : undefined,
+          ),
+        ]
+      : []),
+    ...claimRules(custom_claim_rules),
+  ],
+};

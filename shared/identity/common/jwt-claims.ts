@@ -1,0 +1,144 @@
+import type { UnverifiedJwt } from "../../jwt/decode.ts";
+import type { CheckTrail } from "../../policy/checks.ts";
+import { nearMissHint } from "../../policy/hints.ts";
+import { isoSeconds } from "../../util/time.ts";
+import { type VerifiedIdentity, type VerifyContext, vouch, type Workload } from "./verifier.ts";
+
+const CLOCK_SKEW_SECONDS = 60;
+
+export interface JwtSettings {
+  max_token_age_seconds?: number | undefined;
+  single_use?: boolean | undefined;
+}
+
+export function requireIssuer(
+  jwt: UnverifiedJwt,
+  issuers: string[],
+  trail: CheckTrail,
+  advice?: string,
+): void {
+  const { iss } = jwt.claims;
+  trail.require(
+    "issuer",
+    issuers.includes(iss as string),
+    issuers,
+    iss,
+    () => nearMissHint(issuers, [iss]) ?? advice,
+  );
+}
+
+export function noteAudience(
+  presented: unknown,
+  { audiences, trail }: VerifyContext<unknown>,
+  advice?: string,
+): void {
+  const named: unknown[] = Array.isArray(presented) ? presented : [presented];
+  trail.note(
+    "audience",
+    audiences.some((audience) => named.includes(audience)),
+    audiences,
+    presented,
+    () =>
+      nearMissHint(audiences, named) ??
+      advice ??
+      "Have the workload ask its platform for the expected audience, or set expected_audience to the presented one.",
+  );
+}
+
+/** Notes the checks that hold for every JWT: audience, lifetime, and that it is a plain bearer token. */
+export function noteStandardClaims(
+  jwt: UnverifiedJwt,
+  context: VerifyContext<JwtSettings>,
+  audienceAdvice?: string,
+): void {
+  const { trail, services, method } = context;
+  const { aud, cnf } = jwt.claims;
+  noteAudience(aud, context, audienceAdvice);
+  noteLifetime(jwt, services.now() / 1000, method.config.max_token_age_seconds, trail);
+  trail.note(
+    "not_bound",
+    cnf === undefined,
+    "no cnf claim",
+    cnf === undefined ? "none" : "a cnf claim",
+    "The token is bound to a key. Exchanging it would hand out a token without that protection.",
+  );
+}
+
+function noteLifetime(
+  { claims }: UnverifiedJwt,
+  now: number,
+  maxAge: number | undefined,
+  trail: CheckTrail,
+): void {
+  const { exp, nbf, iat } = claims;
+  if (isTime(exp)) {
+    trail.note(
+      "expiry",
+      now < exp + CLOCK_SKEW_SECONDS,
+      () => `after ${isoSeconds(now)}`,
+      () => isoSeconds(exp),
+      () => skewHint(`It expired ${Math.round(now - exp)} s ago. Read the token afresh for each login.`),
+    );
+  } else {
+    trail.note(
+      "has_expiry",
+      false,
+      "an exp claim that is a number",
+      exp,
+      "A token that never expires is a stored secret.",
+    );
+  }
+
+  const starts = [nbf, iat].filter((time) => time !== undefined);
+  const start = starts.every(isTime) ? Math.max(0, ...starts) : Number.NaN;
+  trail.note(
+    "not_before",
+    start <= now + CLOCK_SKEW_SECONDS,
+    () => `nbf and iat before ${isoSeconds(now)}`,
+    () => starts.map((time) => (isTime(time) ? isoSeconds(time) : time)),
+    () =>
+      Number.isNaN(start)
+        ? "nbf and iat must be numbers."
+        : skewHint(`It starts in ${Math.round(start - now)} s.`),
+  );
+
+  if (maxAge === undefined) return;
+  const age = isTime(iat) ? Math.round(now - iat) : undefined;
+  trail.note(
+    "token_age",
+    age !== undefined && age <= maxAge + CLOCK_SKEW_SECONDS,
+    `at most ${maxAge} s`,
+    age === undefined ? "no iat claim" : `${age} s`,
+    "Platforms hand out the same token for hours. Raise or remove max_token_age_seconds if this one does.",
+  );
+}
+
+function isTime(value: unknown): value is number {
+  return Number.isFinite(value);
+}
+
+function skewHint(fact: string): string {
+  return `${fact} ${CLOCK_SKEW_SECONDS} s of clock skew are allowed: check both clocks.`;
+}
+
+const SUBJECT = /^.{1,2048}$/s;
+
+/** The token's subject, which goes into the issued token. */
+export function requireSubject(subject: unknown, trail: CheckTrail, claim = "sub"): string {
+  const isText = typeof subject === "string" && SUBJECT.test(subject);
+  trail.require("subject_format", isText, `a ${claim} claim of 1 to 2048 characters`, subject);
+  return subject as string;
+}
+
+export function vouchForJwt(
+  jwt: UnverifiedJwt,
+  workload: Workload,
+  { trail, method }: VerifyContext<JwtSettings>,
+): VerifiedIdentity {
+  trail.refuseIfAnyFailed();
+  // The decoded payload, because a signature and base64 can each be written in more than one way.
+  const singleUse = method.config.single_use
+    ? { content: jwt.payload, expiresAt: Math.ceil(jwt.claims.exp as number) + CLOCK_SKEW_SECONDS }
+    : undefined;
+  return vouch(trail, { workload, claims: jwt.exactClaims, claimsLength: jwt.payload.length, singleUse });
+}

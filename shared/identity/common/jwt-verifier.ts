@@ -1,0 +1,23 @@
+import { readTokenField } from "../../jwt/decode.ts";
+import type { KeySource } from "../../jwt/key-source.ts";
+import type { Method } from "../../model/configuration.ts";
+import type { Services } from "../../services.ts";
+import type { JsonObject } from "../../util/json.ts";
+import type { Verifier } from "./verifier.ts";
+
+/** A verifier whose credential is one JWT. */
+export interface JwtVerifier<Config = unknown> extends Verifier<Config, string> {
+  /** A label for the issuer that a method trusts. It is stored in an index, so it must not change. */
+  issuerOf(config: Config): string;
+  /** The same label, from unverified claims. It picks among methods, and proves nothing. */
+  issuerClaimedBy(claims: JsonObject): unknown;
+  keySource(method: Method<Config>, services: Services): KeySource | Promise<KeySource>;
+}
+
+export function tokenField(field: string): Pick<JwtVerifier, "credentialField" | "readCredential"> {
+  return { credentialField: field, readCredential: (body) => readTokenField(body, field) };
+}
+
+export function isJwtVerifier(verifier: Verifier): verifier is JwtVerifier {
+  return "issuerOf" in verifier;
+}

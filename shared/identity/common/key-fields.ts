@@ -1,0 +1,72 @@
+import * as v from "valibot";
+import {
+  algorithmsFor,
+  holdsPrivateKey,
+  importKey,
+  type KeySetFormat,
+  MAX_KEYS,
+  readKeySet,
+} from "../../jwt/key-set.ts";
+import { invalidField } from "../../util/errors.ts";
+import { isObject, type JsonObject, tryParseJson } from "../../util/json.ts";
+import { PemError, readPublicPem, writePem } from "../../util/pem.ts";
+import { checked, type Schema, tidied } from "../../util/schema.ts";
+
+/** A key set as an object, or as the text of the file that holds it. */
+export function pastedKeySet(format: KeySetFormat, description: string): Schema<JsonObject> {
+  const fromText = (input: unknown): unknown =>
+    typeof input === "string" ? tryParseJson(input.trim())?.value : input;
+  const object = v.custom<JsonObject>(isObject, 'must be a JSON object with a "keys" list.');
+  return v.pipe(
+    checked(tidied(fromText, object), (document) => keySetProblem(document, format)),
+    v.metadata({ type: "object", description }),
+  );
+}
+
+/** A key set needs none of these, and pages and log lines would spell out each invisible one. */
+const MAX_ODD_CHARACTERS = 50_000;
+
+function keySetProblem(document: JsonObject, format: KeySetFormat): string | undefined {
+  const entries: unknown[] = Array.isArray(document.keys) ? document.keys : [];
+  if ([document, ...entries].some((entry) => isObject(entry) && holdsPrivateKey(entry))) {
+    return "holds a private or symmetric key. Give public keys only.";
+  }
+  if (JSON.stringify(document).split(/[^ -[\]-~]/, MAX_ODD_CHARACTERS + 2).length > MAX_ODD_CHARACTERS + 1)
+    return `must hold at most ${MAX_ODD_CHARACTERS} escapes and characters outside ASCII.`;
+  const keys = readKeySet(document, format);
+  if (!keys) return 'must have a "keys" list: {"keys": [...]}';
+  if (keys.length > MAX_KEYS) return `must hold at most ${MAX_KEYS} keys.`;
+  if (keys.length > 0) return undefined;
+  return format === "spiffe"
+    ? 'has no key with "use": "jwt-svid" and a kid. Paste the output of: spire-server bundle show -format spiffe'
+    : "has no signing key of RSA (2048 bits or more), P-256, P-384, P-521 or Ed25519.";
+}
+
+/** A key that was damaged in pasting would otherwise show only as a bad signature. */
+export async function checkKeysImport(
+  field: string,
+  document: JsonObject | undefined,
+  format: KeySetFormat,
+): Promise<void> {
+  for (const key of readKeySet(document, format) ?? []) {
+    await importKey(key, algorithmsFor(key)[0] ?? "").catch(() => {
+      throw invalidField(`config.${field}`, "holds a damaged key. Paste it again, whole.");
+    });
+  }
+}
+
+/** Stored in one spelling, however it was pasted. */
+export const pemText: Schema<string> = v.pipe(
+  v.string("must be PEM text, as a string."),
+  v.rawTransform(({ dataset, addIssue, NEVER }) => {
+    try {
+      const blocks = readPublicPem(dataset.value);
+      if (blocks.length <= MAX_KEYS) return blocks.map(writePem).join("");
+      addIssue({ message: `must hold at most ${MAX_KEYS} blocks.` });
+    } catch (error) {
+      if (!(error instanceof PemError)) throw error;
+      addIssue({ message: error.message });
+    }
+    return NEVER;
+  }),
+);

@@ -1,0 +1,167 @@
+import * as v from "valibot";
+import { hostedIssuerName } from "../../jwt/hosted-issuers.ts";
+import { importPemBlock } from "../../jwt/pem-keys.ts";
+import type { Population } from "../../policy/review/open-rules.ts";
+import { claimConstraints, wildcardConstraint } from "../../policy/review/pinning.ts";
+import { ruleList } from "../../policy/review/rule-fields.ts";
+import { invalidField } from "../../util/errors.ts";
+import { readPublicPem } from "../../util/pem.ts";
+import { described, fields, matching, oneOf } from "../../util/schema.ts";
+import { pemText } from "../common/key-fields.ts";
+import {
+  checkIssuer,
+  checkKeySettings,
+  checkUrl,
+  type Deployment,
+  jwtFields,
+  type TypeSettings,
+  url,
+} from "../common/save-checks.ts";
+import { apiServerOf, reviewToken } from "./token-review.ts";
+
+const objectName = matching(
+  /^[a-z0-9*.-]+$/,
+  "must be one Kubernetes name, in lower case. * is a wildcard; this is not a regex.",
+  253,
+);
+
+const schema = fields({
+  issuer: url("The token's iss claim, exactly."),
+  validation: v.optional(
+    described(oneOf(["token_review", "jwks"]), "Ask the cluster (the default), or verify with its keys."),
+  ),
+  api_server_url: v.optional(url("Default: issuer.")),
+  ca_cert_pem: v.optional(described(pemText, "The cluster's CA, trusted for this method's calls alone.")),
+  reviewer_token: v.optional(
+    v.pipe(
+      matching(/^[!-~]+$/, "must be the token alone, with no spaces.", 16_384),
+      v.metadata({
+        writeOnly: true,
+        description: "Of an account with system:auth-delegator. Stored encrypted, and never shown.",
+      }),
+    ),
+  ),
+  allowed_namespaces: ruleList("Namespaces. * is a wildcard.", objectName),
+  allowed_sa_names: ruleList("Service accounts' names. * is a wildcard.", objectName),
+  ...jwtFields,
+});
+
+/** As stored: `reviewer_token` has been moved out, and sealed. */
+export type K8sConfig = Omit<v.InferOutput<typeof schema>, "reviewer_token">;
+
+const IN_CLUSTER_NAME = /^https:\/\/kubernetes\.default(\.svc(\.[\w.-]+)?)?(:\d+)?$/;
+const MANAGED_ISSUER = /^https:\/\/(oidc\.eks\.|container\.googleapis\.com\/|[\w.]+\.oic\.prod-aks\.)/;
+
+const OBJECT_NAMES = ["api", "9z-0"];
+
+export const CLUSTER: Population = {
+  name: "every service account of the cluster",
+  examples: {
+    sub: OBJECT_NAMES.map((name) => `system:serviceaccount:${name}:${name}`),
+    "kubernetes.io\nnamespace": OBJECT_NAMES,
+    "kubernetes.io\nserviceaccount\nname": OBJECT_NAMES,
+  },
+};
+
+export const k8sSettings: TypeSettings<K8sConfig> = {
+  schema,
+
+  constraints: (config) => [
+    ...wildcardConstraint("allowed_namespaces", '"kubernetes.io".namespace', config.allowed_namespaces),
+    ...wildcardConstraint("allowed_sa_names", '"kubernetes.io".serviceaccount.name', config.allowed_sa_names),
+    ...claimConstraints(config.custom_claim_rules),
+  ],
+
+  populations: () => [CLUSTER],
+
+  // An issuer that we host has keys, and no API server to ask.
+  complete: (config, deployment) =>
+    isHostedHere(config, deployment) ? { validation: "jwks", ...config } : config,
+
+  probe(method, services) {
+    if (method.config.validation === "jwks") return undefined;
+    return {
+      name: "cluster",
+      expected: "an answer to a TokenReview",
+      async run() {
+        const status = await reviewToken("tokenferry-check", {
+          services,
+          method,
+          audiences: [services.issuer],
+        });
+        return status
+          ? "an answer, and the reviewer is accepted"
+          : "an answer. With no reviewer_token, only a real login can show more";
+      },
+    };
+  },
+
+  async check(config, deployment) {
+    if (config.validation !== "jwks" && isHostedHere(config, deployment)) {
+      throw invalidField(
+        "config.api_server_url",
+        'is required for TokenReview: a hosted issuer has only keys. Or set validation: "jwks".',
+      );
+    }
+    const keyField = config.jwks ? "jwks" : config.jwks_uri && "jwks_uri";
+    if (keyField && config.validation !== "jwks") {
+      throw invalidField(
+        `config.${keyField}`,
+        'is not used by TokenReview, the default. Set validation: "jwks", or remove it.',
+      );
+    }
+    checkIssuer("issuer", config.issuer, !keyField && !config.api_server_url, deployment);
+    checkUrl("api_server_url", config.api_server_url, deployment);
+    if (config.api_server_url?.includes("?"))
+      throw invalidField("config.api_server_url", "must not have a query.");
+    await checkKeySettings(config, deployment);
+    if (config.ca_cert_pem) await checkCa(config.ca_cert_pem, deployment);
+  },
+
+  warnings({ config, sealed_reviewer_token }) {
+    const reviews = config.validation !== "jwks";
+    const warnings: string[] = [];
+    if (!config.jwks && !config.jwks_uri && IN_CLUSTER_NAME.test(apiServerOf(config))) {
+      warnings.push(
+        `${apiServerOf(config)} can be reached only from inside the cluster. Unless Tokenferry runs there, set api_server_url, or set validation: "jwks" and paste the keys in jwks.`,
+      );
+    }
+    if (reviews && MANAGED_ISSUER.test(apiServerOf(config))) {
+      warnings.push(
+        'This issuer serves keys, not TokenReviews. Set validation: "jwks", or set api_server_url.',
+      );
+    }
+    if (reviews && !sealed_reviewer_token) {
+      warnings.push(
+        'Without reviewer_token each token must review itself, which works only if it is also valid for the API server and its account has system:auth-delegator. Set reviewer_token, or validation: "jwks".',
+      );
+    }
+    if (config.allowed_namespaces.some((entry) => /^\*+$/.test(entry))) {
+      warnings.push(
+        "allowed_namespaces holds *, so anyone who can create a service account in any namespace can log in.",
+      );
+    }
+    return warnings;
+  },
+};
+
+function isHostedHere(config: K8sConfig, { issuer }: Deployment): boolean {
+  return hostedIssuerName(issuer, apiServerOf(config)) !== undefined;
+}
+
+async function checkCa(pem: string, { trustsPrivateCa }: Deployment): Promise<void> {
+  if (!trustsPrivateCa) {
+    throw invalidField(
+      "config.ca_cert_pem",
+      'cannot be used on Workers, which trust public CAs only. Set validation: "jwks" and paste the keys in jwks, or use a publicly trusted api_server_url, or run on Lambda or Node.',
+    );
+  }
+  for (const block of readPublicPem(pem)) {
+    if (block.label !== "CERTIFICATE" || !(await importPemBlock(block))) {
+      throw invalidField(
+        "config.ca_cert_pem",
+        "must hold only whole RSA or EC certificates: the kubeconfig's certificate-authority-data.",
+      );
+    }
+  }
+}

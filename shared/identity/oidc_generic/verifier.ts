@@ -1,0 +1,52 @@
+import { openJwt } from "../../jwt/decode.ts";
+import { ASYMMETRIC_ALGORITHMS } from "../../jwt/key-set.ts";
+import { keySourceOf } from "../../jwt/key-source.ts";
+import type { Method } from "../../model/configuration.ts";
+import { claimRules, regexRule, subjectOf, wildcardRule } from "../../policy/rules.ts";
+import { oncePer } from "../../util/bounded-map.ts";
+import { noteStandardClaims, requireIssuer, requireSubject, vouchForJwt } from "../common/jwt-claims.ts";
+import { verifySignature } from "../common/jwt-signature.ts";
+import { type JwtVerifier, tokenField } from "../common/jwt-verifier.ts";
+import type { Workload } from "../common/verifier.ts";
+import type { OidcConfig } from "./save-checks.ts";
+
+/** Claims of CI systems that an API behind us is likely to decide on. */
+const CARRIED_CLAIMS = ["repository", "repository_id", "project_path", "project_id", "ref", "environment"];
+
+const keySource = oncePer(({ config }: Method<OidcConfig>) =>
+  keySourceOf(config, { issuer: config.expected_issuer, url: undefined }),
+);
+
+export const oidcVerifier: JwtVerifier<OidcConfig> = {
+  type: "oidc_generic",
+  ...tokenField("oidc_token"),
+  issuerOf: (config) => config.expected_issuer,
+  issuerClaimedBy: (claims) => claims.iss,
+  keySource,
+
+  async verify(token, context) {
+    const { method, trail } = context;
+    const issuer = method.config.expected_issuer;
+    const jwt = openJwt(token, ASYMMETRIC_ALGORITHMS, context);
+    requireIssuer(jwt, [issuer], trail);
+    await verifySignature(jwt, keySource(method), context);
+    noteStandardClaims(jwt, context);
+
+    const workload: Workload = {
+      type: "oidc_generic",
+      issuer,
+      subject: requireSubject(jwt.claims.sub, trail),
+    };
+    for (const name of CARRIED_CLAIMS) {
+      const value = jwt.claims[name];
+      if (typeof value === "string" && value.length <= 512) workload[name] = value;
+    }
+    return vouchForJwt(jwt, workload, context);
+  },
+
+  rules: ({ allowed_subjects, subject, custom_claim_rules }) => [
+    ...(allowed_subjects ? [regexRule("allowed_subjects", allowed_subjects, subjectOf)] : []),
+    ...(subject === undefined ? [] : [wildcardRule("subject", [subject], subjectOf)]),
+    ...claimRules(custom_claim_rules),
+  ],
+};

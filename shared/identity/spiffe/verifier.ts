@@ -1,0 +1,74 @@
+import { openJwt } from "../../jwt/decode.ts";
+import { readKeySet } from "../../jwt/key-set.ts";
+import { type KeySource, keySourceOf } from "../../jwt/key-source.ts";
+import { keysFromPem } from "../../jwt/pem-keys.ts";
+import type { Method } from "../../model/configuration.ts";
+import { claimRules, regexRule, subjectOf } from "../../policy/rules.ts";
+import { oncePer } from "../../util/bounded-map.ts";
+import { noteStandardClaims, vouchForJwt } from "../common/jwt-claims.ts";
+import { verifySignature } from "../common/jwt-signature.ts";
+import { type JwtVerifier, tokenField } from "../common/jwt-verifier.ts";
+import type { SpiffeConfig } from "./save-checks.ts";
+import { parseSpiffeId } from "./spiffe-id.ts";
+
+const ALGORITHMS = ["RS256", "RS384", "RS512", "ES256", "ES384", "ES512", "PS256", "PS384", "PS512"];
+const HEADERS = ["alg", "kid", "typ"];
+
+const PEM_ADVICE =
+  "SPIRE signs JWT-SVIDs with other keys than its CA's. Set trust_bundle to the output of: spire-server bundle show -format spiffe";
+
+// Holds the settled source, not a promise of it, which one Workers request could leave pending for the others.
+const settledSource = oncePer((_method: Method<SpiffeConfig>): { source?: KeySource } => ({}));
+
+async function keySource(method: Method<SpiffeConfig>): Promise<KeySource> {
+  const slot = settledSource(method);
+  slot.source ??= await readKeySource(method.config);
+  return slot.source;
+}
+
+async function readKeySource(config: SpiffeConfig): Promise<KeySource> {
+  const issuer = `spiffe://${config.trust_domain}`;
+  if (config.trust_bundle) return { keys: readKeySet(config.trust_bundle, "spiffe") ?? [] };
+  if (config.trust_bundle_pem)
+    return { keys: await keysFromPem(config.trust_bundle_pem), advice: PEM_ADVICE };
+  if (config.bundle_endpoint_url) return { issuer, url: config.bundle_endpoint_url, format: "spiffe" };
+  return keySourceOf(config, { issuer, url: undefined });
+}
+
+export const spiffeVerifier: JwtVerifier<SpiffeConfig> = {
+  type: "spiffe",
+  ...tokenField("jwt_svid"),
+  issuerOf: (config) => `spiffe://${config.trust_domain}`,
+  // A JWT-SVID needs no iss: its trust domain is in its subject.
+  issuerClaimedBy: ({ sub }) => `spiffe://${parseSpiffeId(sub)?.trustDomain ?? ""}`,
+  keySource,
+
+  async verify(token, context) {
+    const { method, trail } = context;
+    const jwt = openJwt(token, ALGORITHMS, context);
+    const { header, claims } = jwt;
+    const { typ = "JWT" } = header;
+    if (!Object.keys(header).every((name) => HEADERS.includes(name)) || (typ !== "JWT" && typ !== "JOSE")) {
+      throw trail.refusal("header", "only alg, kid, and typ JWT or JOSE", header);
+    }
+
+    const id = parseSpiffeId(claims.sub);
+    if (!id) throw trail.refusal("subject_format", "a SPIFFE ID", claims.sub);
+    const { trust_domain } = method.config;
+    trail.require("trust_domain", id.trustDomain === trust_domain, trust_domain, id.trustDomain);
+
+    await verifySignature(jwt, await keySource(method), context);
+    noteStandardClaims(jwt, context);
+    const issuer = `spiffe://${trust_domain}`;
+    return vouchForJwt(
+      jwt,
+      { type: "spiffe", issuer, subject: issuer + id.path, trust_domain, path: id.path },
+      context,
+    );
+  },
+
+  rules: ({ allowed_spiffe_ids, custom_claim_rules }) => [
+    ...(allowed_spiffe_ids ? [regexRule("allowed_spiffe_ids", allowed_spiffe_ids, subjectOf)] : []),
+    ...claimRules(custom_claim_rules),
+  ],
+};

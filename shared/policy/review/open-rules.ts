@@ -1,0 +1,76 @@
+import { paceAnalysis } from "../../util/pace.ts";
+import { RegexList } from "../regex.ts";
+import { MAX_REGEX_SIZE, type MeasuredRegex, measureRegex } from "../regex-cost.ts";
+import { matchesAnyWildcard } from "../wildcard.ts";
+import { type Constraint, claimOf } from "./pinning.ts";
+
+/** Everyone whom an issuer, tenant, cluster or trust domain serves, shown by examples. */
+export interface Population {
+  /** For the warning: "every subject of the issuer". */
+  name: string;
+  /**
+   * For a claim, values that have nothing in common but what all its values have. A claim with no examples is the
+   * same for everyone, so a rule on it narrows nothing. A claim that is not listed can hold any text.
+   */
+  examples: Record<string, string[]>;
+}
+
+const ALPHANUMERIC = "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
+
+export const ANY_NAME = ["ledger", "Z9_0", `${ALPHANUMERIC}.-`];
+export const ANY_UUID = ["01234567-8901-4234-8567-890123456789", "fedcbafe-dcba-4fed-acba-fedcbafedcba"];
+const ANY_TEXT = [...ANY_NAME, "job:a/b", `x|${ALPHANUMERIC}@example.com`];
+
+/** Only the smallest regexes are tried, up to this size in all. One that admits everyone is seldom large. */
+const TRIED_SIZE = 5000;
+
+/** Warns if the rules, which must all hold, leave out none of a population's examples. */
+export async function openRulesWarnings(
+  constraints: Constraint[],
+  populations: Population[],
+): Promise<string[]> {
+  let admitted = populations;
+  for (const constraint of constraints) {
+    if (admitted.length === 0) break;
+    const admits = await admitsAllOf(constraint);
+    const claim = claimOf(constraint);
+    const left: Population[] = [];
+    for (const population of admitted) {
+      const examples = new Map(Object.entries({ iss: [], aud: [], ...population.examples })).get(claim);
+      if (await admits(examples ?? ANY_TEXT)) left.push(population);
+    }
+    admitted = left;
+  }
+  return [...new Set(admitted.map(({ name }) => name))].map(
+    (name) =>
+      `These rules may admit ${name}. That is safe only if you trust all who can get a token from it.`,
+  );
+}
+
+async function admitsAllOf({ syntax, entries }: Constraint): Promise<(values: string[]) => Promise<boolean>> {
+  if (syntax === "wildcard")
+    return (values) => holdsForAll(values, (value) => matchesAnyWildcard(entries, [value], paceAnalysis));
+
+  const regexes: MeasuredRegex[] = [];
+  for (const entry of entries) {
+    const regex = await measureRegex(entry, paceAnalysis);
+    if (regex && regex.size <= MAX_REGEX_SIZE) regexes.push(regex);
+  }
+  regexes.sort((a, b) => a.size - b.size);
+  return async (values) => {
+    await paceAnalysis(regexes.length / 4);
+    let size = 0;
+    const tried = regexes.filter((regex) => {
+      if (!values.some((value) => value.startsWith(regex.lead))) return false;
+      size += regex.size;
+      return size <= TRIED_SIZE;
+    });
+    const list = new RegexList(tried.map(({ pattern }) => pattern));
+    return holdsForAll(values, (value) => list.matchesAny([value], paceAnalysis));
+  };
+}
+
+async function holdsForAll(values: string[], holds: (value: string) => Promise<boolean>): Promise<boolean> {
+  for (const value of values) if (!(await holds(value))) return false;
+  return true;
+}

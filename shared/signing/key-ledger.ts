@@ -1,0 +1,247 @@
+import type { DeployedKey } from "../model/signing-key.ts";
+import type { Platform } from "../services.ts";
+import type { RecordCache } from "../store/record-cache.ts";
+import { readValue } from "../store/record-io.ts";
+import type { Sealer } from "../store/sealer.ts";
+import { waitBriefly } from "../util/async.ts";
+import { Outage } from "../util/errors.ts";
+import { isoTime } from "../util/time.ts";
+import type { KeyHealth } from "./key-health.ts";
+import {
+  dueToRetire,
+  KEEP_STEP_MS,
+  type LeaseHolder,
+  withKept,
+  withLease,
+  withPublications,
+  withRetired,
+} from "./key-history.ts";
+import { LEASE_MS } from "./key-peers.ts";
+import {
+  differ,
+  editKeyRecords,
+  entriesWhere,
+  KEY_NOTES,
+  type KeyRecords,
+  type KeyRecordsEdit,
+  type KeyTimes,
+  NO_HISTORY,
+  NO_NOTES,
+  NONE_WITHDRAWN,
+  PUBLISHED_KEYS,
+  WITHDRAWN_KEYS,
+} from "./key-records.ts";
+import { KEEP_MS } from "./key-schedule.ts";
+import { describeHeldBack, type KeyStatus, keyStatus } from "./key-status.ts";
+import { StoredPublicKeys } from "./stored-public-keys.ts";
+
+/** A status is worked out again after this long, even if nothing that it follows from has changed. */
+const STATUS_LIFETIME_MS = 1000;
+/** A store that takes no writes, or a key that fails now and then, costs one attempt to write in this time. */
+const WRITE_PAUSE_MS = 5000;
+
+export type LedgerPorts = Pick<
+  Platform,
+  "deployedKeys" | "publishesKeys" | "store" | "now" | "coalesce" | "log"
+>;
+
+interface Inputs {
+  deployed: DeployedKey[];
+  records: KeyRecords;
+  withdrawn: KeyTimes;
+}
+
+/** Works out the keys' status from the deployment and the store, and keeps the store up to date with it. */
+export class KeyLedger {
+  readonly #ports: LedgerPorts;
+  readonly #cache: RecordCache;
+  readonly #publicKeys: StoredPublicKeys;
+  readonly #health: KeyHealth;
+  #last: { status: KeyStatus; inputs: Inputs } | undefined;
+  #cached: KeyRecords | undefined;
+  /** What an edit found or left in the store. It is newer than `cached`, for as long as the cache gives that. */
+  #edited: { cached: KeyRecords; records: KeyRecords } | undefined;
+  #leaseHolder: LeaseHolder | undefined;
+  #writeFailedAt = Number.NEGATIVE_INFINITY;
+  #reportedAt = Number.NEGATIVE_INFINITY;
+  #loggedAboutPeers: string[] = [];
+
+  constructor(ports: LedgerPorts, cache: RecordCache, sealer: Sealer, health: KeyHealth) {
+    this.#ports = ports;
+    this.#cache = cache;
+    this.#publicKeys = new StoredPublicKeys(sealer);
+    this.#health = health;
+  }
+
+  get lastStatus(): KeyStatus | undefined {
+    return this.#last?.status;
+  }
+
+  /** As this instance sees it, at most a few seconds late. */
+  async status({ isStale = false } = {}): Promise<KeyStatus> {
+    const inputs = await this.#inputs();
+    const last = this.#last;
+    if (
+      last &&
+      !isStale &&
+      Math.abs(this.#ports.now() - last.status.facts.now) < STATUS_LIFETIME_MS &&
+      inputs.deployed === last.inputs.deployed &&
+      inputs.records === last.inputs.records &&
+      inputs.withdrawn === last.inputs.withdrawn
+    )
+      return last.status;
+
+    let status = await this.#statusOf(inputs);
+    const edited = await this.#record(status, inputs);
+    if (edited) {
+      inputs.records = edited;
+      status = await this.#statusOf(inputs);
+    }
+    this.#last = { status, inputs };
+    this.#logAboutPeers(status);
+    return status;
+  }
+
+  /** From the store itself, for admins. */
+  async latestStatus(): Promise<KeyStatus> {
+    const { deployedKeys, store } = this.#ports;
+    await this.status();
+    const [deployed, history = NO_HISTORY, notes = NO_NOTES, withdrawn = NONE_WITHDRAWN] = await Promise.all([
+      deployedKeys(),
+      readValue(store, PUBLISHED_KEYS),
+      readValue(store, KEY_NOTES),
+      readValue(store, WITHDRAWN_KEYS),
+    ]);
+    return this.#statusOf({
+      deployed,
+      withdrawn,
+      records: this.#health.withFailures({ history, notes }, []),
+    });
+  }
+
+  /**
+   * Tells the other instances on the store that this one is running, for `LEASE_MS`, and which keys it has.
+   * `check` sees the records that the lease would be written over, and may throw to leave them as they are.
+   */
+  async holdLease(holder: LeaseHolder, check?: (status: KeyStatus) => void): Promise<void> {
+    this.#leaseHolder = holder;
+    const inputs = await this.#inputs();
+    await this.#edit(async (records) => {
+      const status = await this.#statusOf({ ...inputs, records });
+      check?.(status);
+      return this.#published(status, LEASE_MS);
+    });
+  }
+
+  async releaseLease(): Promise<void> {
+    const ownId = this.#leaseHolder?.id;
+    this.#leaseHolder = undefined;
+    await this.#edit(({ history, notes }) => ({
+      history,
+      notes: { ...notes, leases: entriesWhere(notes.leases, (_lease, id) => id !== ownId) },
+    }));
+  }
+
+  /** Makes sure that a key stays published for the life of any token that it signs now. */
+  async keep(kid: string, { facts }: KeyStatus): Promise<void> {
+    const needed = facts.now + KEEP_MS;
+    const keptUntil = ({ notes }: KeyRecords): number => notes.keptUntil[kid] ?? 0;
+    if (keptUntil(facts) >= needed) return;
+    // With half a step to spare, for the logins that join this edit while it runs.
+    const edit: KeyRecordsEdit = (records) =>
+      keptUntil(records) >= needed + KEEP_STEP_MS / 2 || records.history.retired.includes(kid)
+        ? records
+        : withKept(records, [kid], needed + KEEP_STEP_MS);
+    if (keptUntil(await this.#ports.coalesce(`keep key ${kid}`, () => this.#edit(edit))) < needed)
+      throw new Outage("signer_unavailable", `The key ${kid} has just retired, and cannot sign.`);
+  }
+
+  async #inputs(): Promise<Inputs> {
+    const [deployed, history = NO_HISTORY, notes = NO_NOTES, withdrawn = NONE_WITHDRAWN] = await Promise.all([
+      this.#ports.deployedKeys(),
+      this.#cache.getUsuallyAbsent(PUBLISHED_KEYS),
+      this.#cache.getUsuallyAbsent(KEY_NOTES),
+      this.#cache.getUsuallyAbsent(WITHDRAWN_KEYS),
+    ]);
+    if (history !== this.#cached?.history || notes !== this.#cached.notes) this.#cached = { history, notes };
+    const records = this.#edited?.cached === this.#cached ? this.#edited.records : this.#cached;
+    return { deployed, records, withdrawn };
+  }
+
+  async #statusOf({ deployed, records, withdrawn }: Inputs): Promise<KeyStatus> {
+    const keys = await this.#publicKeys.complete(deployed, records);
+    return keyStatus(
+      deployed,
+      keys,
+      { ...records, withdrawn, now: this.#ports.now() },
+      this.#leaseHolder?.id,
+    );
+  }
+
+  /** Brings the store up to date with this instance. A write that is lost only leaves a key waiting, and is made again. */
+  async #record(status: KeyStatus, inputs: Inputs): Promise<KeyRecords | undefined> {
+    const { publishesKeys, coalesce } = this.#ports;
+    if (Math.abs(status.facts.now - this.#writeFailedAt) < WRITE_PAUSE_MS) return undefined;
+    const due = publishesKeys && !status.conflict ? dueToRetire(status) : [];
+    const hasNews =
+      due.length > 0 ||
+      (publishesKeys && differ(inputs.records, await this.#published(status))) ||
+      this.#hasFailuresToReport(status);
+    if (!hasNews) return undefined;
+
+    return coalesce("key history", async () => {
+      const isReplaced = due.length > 0 && (await this.#activeKeySigns(status));
+      let edited: KeyRecords | undefined;
+      const editing = this.#edit(async (stored) => {
+        const latest = await this.#statusOf({ ...inputs, records: stored });
+        const published = publishesKeys ? await this.#published(latest) : stored;
+        const records = this.#health.withFailures(published, latest.unloaded);
+        const kids = dueToRetire(latest).filter((kid) => due.includes(kid));
+        return isReplaced
+          ? withRetired(records, kids)
+          : withKept(records, kids, latest.facts.now + KEEP_STEP_MS);
+      });
+      await waitBriefly(
+        editing.then((records) => {
+          edited = records;
+        }),
+      );
+      if (!edited) this.#writeFailedAt = this.#ports.now();
+      return edited;
+    });
+  }
+
+  #hasFailuresToReport({ facts, unloaded }: KeyStatus): boolean {
+    const { notes } = this.#health.withFailures(facts, unloaded);
+    if (Math.abs(facts.now - this.#reportedAt) < WRITE_PAUSE_MS) return false;
+    if (!differ(notes.failures, facts.notes.failures)) return false;
+    this.#reportedAt = facts.now;
+    return true;
+  }
+
+  /** Retirement is for good, so it waits for proof that the successor signs, which no login may have given. */
+  async #activeKeySigns({ schedule, signers }: KeyStatus): Promise<boolean> {
+    const active = schedule.find(({ state }) => state === "active")?.key;
+    return !active || this.#health.anySigns(signers.filter(({ kid }) => kid === active.kid));
+  }
+
+  async #published(status: KeyStatus, minimumLeaseMs = 1): Promise<KeyRecords> {
+    const keys = status.schedule.map(({ key }) => key);
+    const records = withPublications(status, await this.#publicKeys.identitiesOf(keys, status.facts));
+    return this.#leaseHolder ? withLease(records, status, this.#leaseHolder, minimumLeaseMs) : records;
+  }
+
+  async #edit(edit: KeyRecordsEdit): Promise<KeyRecords> {
+    const cached = this.#cached;
+    const records = await editKeyRecords(this.#ports.store, edit);
+    if (cached) this.#edited = { cached, records };
+    return records;
+  }
+
+  #logAboutPeers(status: KeyStatus): void {
+    const details = status.conflict ? [status.conflict] : describeHeldBack(status);
+    for (const detail of details.filter((each) => !this.#loggedAboutPeers.includes(each)))
+      this.#ports.log({ event: "signing_keys_differ", time: isoTime(status.facts.now), detail });
+    this.#loggedAboutPeers = details;
+  }
+}

@@ -1,0 +1,92 @@
+import type { SigningKey } from "../model/signing-key.ts";
+import type { RecordCache } from "../store/record-cache.ts";
+import type { Sealer } from "../store/sealer.ts";
+import { waitBriefly } from "../util/async.ts";
+import { oncePer } from "../util/bounded-map.ts";
+import { Outage } from "../util/errors.ts";
+import type { Clock } from "../util/time.ts";
+import { KeyHealth } from "./key-health.ts";
+import { KeyLedger, type LedgerPorts } from "./key-ledger.ts";
+import { isPublished, type ScheduledKey } from "./key-schedule.ts";
+import { describeNoSigner, hasSuccessor, type KeyStatus } from "./key-status.ts";
+
+export { PUBLISHED_KEYS, WITHDRAWN_KEYS } from "./key-records.ts";
+
+/** Verifiers keep working through a store outage of this length. */
+const LAST_KNOWN_LIFETIME_MS = 24 * 3600 * 1000;
+
+export class KeyRing {
+  readonly ledger: KeyLedger;
+  readonly #health: KeyHealth;
+  readonly #now: Clock;
+  #isFailing = false;
+
+  constructor(ports: LedgerPorts, cache: RecordCache, sealer: Sealer) {
+    this.#health = new KeyHealth(ports);
+    this.#now = ports.now;
+    this.ledger = new KeyLedger(ports, cache, sealer, this.#health);
+  }
+
+  /** The active key, or while that fails, the best other one that verifiers know. */
+  async signingKey(): Promise<SigningKey> {
+    const status = await this.ledger.status();
+    const key = this.#health.take(status.signers) ?? this.#health.longestRested(status.signers);
+    if (!key) throw new Outage("signer_unavailable", describeNoSigner(status));
+    try {
+      return await this.#readyToSign(key, status);
+    } catch (error) {
+      // An older key cannot stand in while the store takes no writes, but the key that failed may work again.
+      const [best] = status.signers;
+      if (!best || best === key) throw error;
+      return this.#readyToSign(best, status);
+    }
+  }
+
+  async publishedKeys(): Promise<SigningKey[]> {
+    const refresh = this.ledger.status().then(
+      () => {
+        this.#isFailing = false;
+      },
+      (error: unknown) => {
+        this.#isFailing = true;
+        throw error;
+      },
+    );
+    const last = this.ledger.lastStatus;
+    if (!last || this.#now() - last.facts.now >= LAST_KNOWN_LIFETIME_MS) await refresh;
+    // A store that is known to fail does not get its whole deadline: a verifier's own is no longer.
+    else await (this.#isFailing ? waitBriefly(refresh) : refresh.catch(() => undefined));
+    const { schedule = [], jwksProblem } = this.ledger.lastStatus ?? {};
+    // An error replaces no copy that a verifier holds. A set that lacks a key would.
+    if (jwksProblem) throw new Outage("signer_unavailable", jwksProblem);
+    return schedule.filter(isPublished).map(({ key }) => key);
+  }
+
+  /** As this instance sees it, at most a few seconds late. */
+  async schedule(): Promise<ScheduledKey[]> {
+    return (await this.ledger.status()).schedule;
+  }
+
+  async #readyToSign(key: SigningKey, status: KeyStatus): Promise<SigningKey> {
+    if (hasSuccessor(status, key.kid)) await this.ledger.keep(key.kid, status);
+    return this.#withFallback(key);
+  }
+
+  readonly #withFallback = oncePer(
+    (key: SigningKey): SigningKey => ({
+      ...key,
+      sign: (signingInput) => {
+        const hasAlternative = (this.ledger.lastStatus?.signers ?? []).some(
+          (other) => other.source !== key.source && !this.#health.isResting(other),
+        );
+        return this.#health.sign(key, signingInput, hasAlternative);
+      },
+      fallback: async () => {
+        // Worked out anew, which also reports the failure: on Lambda, this instance may get no other request.
+        const status = await this.ledger.status({ isStale: true });
+        const next = this.#health.take(status.signers);
+        return next && this.#readyToSign(next, status);
+      },
+    }),
+  );
+}

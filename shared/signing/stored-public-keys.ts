@@ -1,0 +1,82 @@
+import type { JWK } from "jose";
+import { type DeployedKey, isLoaded, type SigningKey, type UnloadedKey } from "../model/signing-key.ts";
+import type { Sealer } from "../store/sealer.ts";
+import { BoundedMap, oncePer } from "../util/bounded-map.ts";
+import type { KeyIdentity, KeyRecords } from "./key-records.ts";
+
+/**
+ * The public halves of KMS keys, kept in the store for instances that cannot load them. Each is sealed
+ * for its kid and its key's name, so that the right to write to the store is no right to add to the JWKS.
+ */
+export class StoredPublicKeys {
+  readonly #sealer: Sealer;
+  readonly #opened = new BoundedMap<string, JWK | undefined>(100);
+  readonly #completed = oncePer((_key: UnloadedKey) => new WeakMap<JWK, SigningKey | undefined>());
+  /** By kid: the first copy that did not open, or was absent, and what this instance puts in its place. */
+  readonly #repairs = new Map<string, { unreadable: string | undefined; sealed: string }>();
+
+  constructor(sealer: Sealer) {
+    this.#sealer = sealer;
+  }
+
+  /** The deployed keys whose public half is known: from KMS, from a replica, or from the store. */
+  async complete(deployed: DeployedKey[], records: KeyRecords): Promise<SigningKey[]> {
+    const loaded = deployed.filter(isLoaded);
+    const keys = deployed.map(async (key) => {
+      if (isLoaded(key)) return key;
+      if (key.isRuledOut) return undefined;
+      const replica = loaded.find(({ name }) => name === key.name);
+      const jwk = replica?.publicJwk ?? (await this.#find(key.name, records));
+      if (!jwk) return undefined;
+      const known = this.#completed(key);
+      if (!known.has(jwk)) known.set(jwk, await key.withPublicKey(jwk));
+      return known.get(jwk);
+    });
+    return (await Promise.all(keys)).filter((key) => key !== undefined);
+  }
+
+  /** What the store should hold for these keys, by kid. */
+  async identitiesOf(keys: SigningKey[], { notes }: KeyRecords): Promise<Record<string, KeyIdentity>> {
+    const entries = keys.map(async (key) => [
+      key.kid,
+      await this.#identityOf(key, notes.identities[key.kid]),
+    ]);
+    return Object.fromEntries(await Promise.all(entries));
+  }
+
+  async #identityOf({ kid, name, publicJwk }: SigningKey, stored?: KeyIdentity): Promise<KeyIdentity> {
+    if (name === undefined) return { name: kid };
+    if (stored?.name === name && (await this.#open(kid, stored))) return stored;
+    const repair = this.#repairs.get(kid) ?? {
+      unreadable: stored?.sealed,
+      sealed: await this.#sealer.seal(JSON.stringify(publicJwk), purposeOf(kid, name)),
+    };
+    this.#repairs.set(kid, repair);
+    // Once, or instances with different secrets would overwrite each other without end.
+    return stored?.sealed && stored.sealed !== repair.unreadable ? stored : { name, sealed: repair.sealed };
+  }
+
+  /** Only a key that is still in the JWKS: a copy never brings back one that has left it. */
+  async #find(name: string, { history, notes }: KeyRecords): Promise<JWK | undefined> {
+    for (const kid of Object.keys(history.published)) {
+      const identity = notes.identities[kid];
+      const jwk = identity?.name === name && (await this.#open(kid, identity));
+      if (jwk) return jwk;
+    }
+    return undefined;
+  }
+
+  async #open(kid: string, { name, sealed = "" }: KeyIdentity): Promise<JWK | undefined> {
+    const purpose = purposeOf(kid, name);
+    const id = `${purpose} ${sealed}`;
+    if (!this.#opened.has(id)) {
+      const text = await this.#sealer.open(sealed, purpose).catch(() => undefined);
+      this.#opened.set(id, text === undefined ? undefined : (JSON.parse(text) as JWK));
+    }
+    return this.#opened.get(id);
+  }
+}
+
+function purposeOf(kid: string, name: string): string {
+  return `public key ${kid} of ${name}`;
+}
