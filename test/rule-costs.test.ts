@@ -1,7 +1,7 @@
 import { RE2Set } from "re2js";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { startOidcIssuer } from "../cli/demo/stand-ins/oidc.ts";
-import { oidcSettings } from "../shared/identity/oidc_generic/save-checks.ts";
+import { oidcSaveChecks } from "../shared/identity/oidc_generic/save-checks.ts";
 import { RegexList } from "../shared/policy/regex.ts";
 import { createPace } from "../shared/util/pace.ts";
 import { startWorld } from "./field-cases/world.ts";
@@ -50,7 +50,7 @@ describe("a regex is judged before it is compiled", () => {
 
 it("saves 1,000 ordinary regexes, analyses them once, and compiles only those that a subject could match", async () => {
   const world = await startWorld({ oidc: startOidcIssuer });
-  const analysed = spyOn(oidcSettings, "warnings");
+  const analysed = spyOn(oidcSaveChecks, "warnings");
   const method = await methodFor(world, oidc, { allowed_subjects: ordinaryRegexes() });
   await world.client.admin("PATCH", `/methods/${method.id}`, { name: "renamed" });
   expect((await world.client.admin("GET", "/methods")).body.items[0].warnings).toEqual([]);

@@ -1,7 +1,7 @@
 import type { RefusalRecord } from "../../shared/activity/login-records.ts";
 import type { Reachability } from "../../shared/admin/resources/methods/diagnose.ts";
 import type { Health } from "../../shared/admin/resources/methods/health.ts";
-import { IDENTITY_TYPES } from "../../shared/identity/registry.ts";
+import { identityType } from "../../shared/identity/registry.ts";
 import type { Explanation } from "../../shared/login/pipeline.ts";
 import type { Method } from "../../shared/model/configuration.ts";
 import { tryParseJson } from "../../shared/util/json.ts";
@@ -61,7 +61,7 @@ async function explain(call: Invocation): Promise<number> {
   const { type } = await api.get<Method>(path);
   const login = text.startsWith("{")
     ? tryParseJson(text)?.exact
-    : { [IDENTITY_TYPES[type].verifier.credentialField]: text };
+    : { [identityType(type).verifier.credentialField]: text };
   if (!login) throw usageError("The file starts like a login's JSON body, but is not valid JSON.");
 
   const { body } = await api.call<Explanation>("POST", `${path}/explain`, login);

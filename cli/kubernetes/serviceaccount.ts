@@ -1,5 +1,5 @@
 import { scopeList } from "../../shared/admin/collections/common-fields.ts";
-import { pastedKeySet, pemText } from "../../shared/identity/common/key-fields.ts";
+import { pastedKeySet, pemText } from "../../shared/identity/common/config-fields.ts";
 import { line, listOf, matching, oneOf, type Schema } from "../../shared/util/schema.ts";
 import { showInvisible } from "../../shared/util/text.ts";
 import { tokenExpiration } from "../../shared/webhook/annotations.ts";

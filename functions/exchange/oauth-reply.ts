@@ -1,6 +1,6 @@
 import type { IssuedToken } from "../../shared/login/issue-token.ts";
+import { tokenTypeOf } from "../../shared/model/token-claims.ts";
 import type { Services } from "../../shared/services.ts";
-import { tokenTypeOf } from "../../shared/signing/sign-token.ts";
 import { RequestError } from "../../shared/util/errors.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
 import { asChallengeText } from "../../shared/util/text.ts";

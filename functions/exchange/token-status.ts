@@ -1,9 +1,9 @@
 import { readAuthorization, rejection } from "../../shared/binding/presented-token.ts";
 import { MAX_LOGIN_BYTES } from "../../shared/login/request.ts";
+import { tokenTypeOf } from "../../shared/model/token-claims.ts";
 import { authenticateWorkload } from "../../shared/oauth/caller.ts";
 import { requiredToken } from "../../shared/oauth/token-request.ts";
 import { findActiveToken, revokeAsHolder } from "../../shared/oauth/token-status.ts";
-import { tokenTypeOf } from "../../shared/signing/sign-token.ts";
 import { isoTime } from "../../shared/util/time.ts";
 import { jsonReply, type Routes, requestIdOf } from "../http/app.ts";
 import { readForm } from "../http/body.ts";

@@ -13,7 +13,7 @@ import {
   single,
   TOKEN_EXCHANGE,
 } from "../../shared/oauth/token-request.ts";
-import { Refusal, type RefusalReason } from "../../shared/policy/checks.ts";
+import { CHECKS, Refusal } from "../../shared/policy/checks.ts";
 import type { Services } from "../../shared/services.ts";
 import { type AppContext, errorReply, publicError, type Routes, requestIdOf } from "../http/app.ts";
 import { readForm } from "../http/body.ts";
@@ -24,9 +24,9 @@ import { accessTokenReply, oauthErrorReply } from "./oauth-reply.ts";
 const verifiers = VERIFIERS.filter(isJwtVerifier);
 
 // Both are judged after the credential has been admitted, so they tell a stranger nothing.
-const CODE_BY_REASON: Partial<Record<RefusalReason, string>> = {
-  scope_not_granted: "invalid_scope",
-  target_not_allowed: "invalid_target",
+const CODE_BY_REASON: Partial<Record<string, string>> = {
+  [CHECKS.scope.reason]: "invalid_scope",
+  [CHECKS.target.reason]: "invalid_target",
 };
 
 /** The OAuth token endpoint, under any of its paths. */

@@ -1,7 +1,7 @@
 import type { Verifier } from "../../shared/identity/common/verifier.ts";
 import { login } from "../../shared/login/pipeline.ts";
 import { MAX_LOGIN_BYTES, readLoginRequest } from "../../shared/login/request.ts";
-import { tokenTypeOf } from "../../shared/signing/sign-token.ts";
+import { tokenTypeOf } from "../../shared/model/token-claims.ts";
 import { isoSeconds } from "../../shared/util/time.ts";
 import { errorReply, jsonReply, publicError, type Routes, requestIdOf } from "../http/app.ts";
 import { readJsonObject } from "../http/body.ts";

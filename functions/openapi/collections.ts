@@ -77,7 +77,7 @@ export const collectionSchemas: Record<string, JsonObject> = {
       ...withChosenId(methodInput, {
         ...IMPORTED,
         type: { const: type },
-        config: jsonSchemaOf(IDENTITY_TYPES[type].settings.schema),
+        config: jsonSchemaOf(IDENTITY_TYPES[type].configSchema),
       }),
     })),
   },

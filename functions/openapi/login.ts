@@ -1,32 +1,22 @@
 import type { Verifier } from "../../shared/identity/common/verifier.ts";
-import { VERIFIERS } from "../../shared/identity/registry.ts";
+import { identityType, VERIFIERS } from "../../shared/identity/registry.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
 import { LOGIN_PATH } from "../identity/login.ts";
 import { ANY_OBJECT, INTEGER, json, object, operation, type Paths, ref, TEXT, TEXTS, TIME } from "./parts.ts";
 
-const AWS_FIELDS = {
-  aws_signed_headers: {
-    type: "object",
-    additionalProperties: TEXT,
-    description: "With x-cv-audience, signed.",
-  },
-  aws_signed_method: { enum: ["GET", "POST"] },
-  aws_signed_body: TEXT,
-};
-
 function loginBody({ type, credentialField }: Verifier): JsonObject {
-  const isAws = type === "aws_iam";
+  const { schemas, required = [] } = identityType(type).moreLoginFields ?? {};
   const fields = {
     method_id: { type: ["integer", "string"], description: "Required, unless client_id is given." },
     client_id: TEXT,
     [credentialField]: TEXT,
-    ...(isAws && AWS_FIELDS),
+    ...schemas,
     scope: { ...TEXT, description: "Fewer scopes than the method grants, separated by spaces." },
     tags: { ...TEXTS, description: "Fewer tags than the method has." },
   };
   return {
     title: type,
-    ...object(fields, isAws ? [credentialField, "aws_signed_headers"] : [credentialField]),
+    ...object(fields, [credentialField, ...required]),
   };
 }
 

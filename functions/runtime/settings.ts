@@ -1,4 +1,4 @@
-import type { Platform } from "../../shared/services.ts";
+import type { Platform } from "../../shared/model/platform.ts";
 import { SettingError } from "../../shared/util/errors.ts";
 
 /** Environment variables, or a Worker's vars and secrets. */

@@ -1,5 +1,5 @@
 import { outcomeOf } from "../../shared/activity/outcome.ts";
-import type { Platform } from "../../shared/services.ts";
+import type { Platform } from "../../shared/model/platform.ts";
 import { Overloaded } from "../../shared/util/place.ts";
 import { excerpt } from "../../shared/util/text.ts";
 import { elapsedMs, isoTime } from "../../shared/util/time.ts";

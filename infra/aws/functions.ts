@@ -1,4 +1,4 @@
-import type { TypeName } from "../../shared/identity/common/verifier.ts";
+import { TYPE_NAMES, type TypeName } from "../../shared/identity/registry.ts";
 import type { Role } from "./permissions.ts";
 
 /** API Gateway prefers a whole match to a `{proxy+}`, and takes `$default` last. */
@@ -17,12 +17,7 @@ function loginFunction(type: TypeName): LambdaFunction {
 
 /** The one list that the build, the deployment and the tests follow. */
 export const FUNCTIONS: readonly LambdaFunction[] = [
-  loginFunction("k8s_sa"),
-  loginFunction("aws_iam"),
-  loginFunction("gcp_iam"),
-  loginFunction("azure_msi"),
-  loginFunction("oidc_generic"),
-  loginFunction("spiffe"),
+  ...TYPE_NAMES.map(loginFunction),
   // The default, because an Entra path starts with any tenant's name.
   { name: "exchange", role: "login", routes: ["ANY /workload-identity/login", "$default"] },
   { name: "webhook", role: "webhook", routes: ["ANY /k8s/mutate", "ANY /k8s/mutate/{proxy+}"] },

@@ -1,5 +1,5 @@
 import type { Method } from "../model/configuration.ts";
-import type { Platform } from "../services.ts";
+import type { Platform } from "../model/platform.ts";
 import { type Key, put, read } from "../store/record-io.ts";
 import { backOff } from "../util/async.ts";
 import { BoundedMap } from "../util/bounded-map.ts";

@@ -1,6 +1,5 @@
-import type { Findings } from "../login/decide.ts";
-import type { Check } from "../policy/checks.ts";
-import type { Platform } from "../services.ts";
+import type { Platform } from "../model/platform.ts";
+import type { Check, CheckTrail } from "../policy/checks.ts";
 import { put, read, remove } from "../store/record-io.ts";
 import { AllowanceUsedUp, type SampledWrite } from "../store/sampled-write.ts";
 import { backOff, waitBriefly } from "../util/async.ts";
@@ -35,6 +34,12 @@ interface MethodState {
   unwritten: Set<RefusalRecord>;
 }
 
+interface JudgedLogin {
+  trail: CheckTrail;
+  /** Undefined when the login named no method that exists. */
+  method?: { id: number } | undefined;
+}
+
 type Ports = Pick<Platform, "store" | "now" | "coalesce">;
 
 /** Keeps each method's last use and latest refusals, at a bounded rate of writes. It never fails a login. */
@@ -48,14 +53,14 @@ export class Recorder {
   }
 
   /** Undefined when there is nothing to write, as for nearly every login. */
-  record(requestId: string, outcome: Outcome, findings: Findings): Promise<void> | undefined {
+  record(requestId: string, outcome: Outcome, login: JudgedLogin): Promise<void> | undefined {
     if (outcome.outcome === "invalid" || outcome.reason === "store_unavailable") return undefined;
-    const methodId = findings.method?.id ?? NO_METHOD;
+    const methodId = login.method?.id ?? NO_METHOD;
     const state = this.#stateOf(methodId);
     const writing =
       outcome.outcome === "allowed"
         ? this.#recordUse(methodId, state)
-        : this.#recordRefusal(requestId, outcome, findings, state);
+        : this.#recordRefusal(requestId, outcome, login, state);
     return writing && waitBriefly(writing);
   }
 
@@ -86,7 +91,7 @@ export class Recorder {
   #recordRefusal(
     requestId: string,
     outcome: Outcome,
-    { method, trail }: Findings,
+    { method, trail }: JudgedLogin,
     state: MethodState,
   ): Promise<void> | undefined {
     const now = this.#ports.now();

@@ -1,7 +1,6 @@
 import { calculateJwkThumbprint } from "jose";
-import { isSignedBy } from "../identity/common/jwt-signature.ts";
 import { decodeJwt } from "../jwt/decode.ts";
-import { fitsAlgorithm, toTrustedKey } from "../jwt/key-set.ts";
+import { fitsAlgorithm, isSignedBy, toTrustedKey } from "../jwt/key-set.ts";
 import { sha256 } from "../util/digest.ts";
 import { isObject } from "../util/json.ts";
 import { withoutTrailingSlash } from "../util/text.ts";

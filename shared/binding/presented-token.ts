@@ -1,6 +1,6 @@
 import { ASYMMETRIC_ALGORITHMS } from "../jwt/key-set.ts";
 import type { Binding } from "../model/configuration.ts";
-import type { Confirmation } from "../signing/sign-token.ts";
+import type { Confirmation } from "../model/token-claims.ts";
 import { RequestError } from "../util/errors.ts";
 import { asChallengeText } from "../util/text.ts";
 import { DpopError, type DpopProof, PROOF_REPLAYED, verifyDpopProof } from "./dpop.ts";

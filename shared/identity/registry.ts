@@ -1,27 +1,30 @@
-import { awsSettings } from "./aws_iam/save-checks.ts";
-import { awsVerifier } from "./aws_iam/verifier.ts";
-import { azureSettings } from "./azure_msi/save-checks.ts";
-import { azureVerifier } from "./azure_msi/verifier.ts";
-import type { TypeSettings } from "./common/save-checks.ts";
-import type { TypeName, Verifier } from "./common/verifier.ts";
-import { gcpSettings } from "./gcp_iam/save-checks.ts";
-import { gcpVerifier } from "./gcp_iam/verifier.ts";
-import { k8sSettings } from "./k8s_sa/save-checks.ts";
-import { k8sVerifier } from "./k8s_sa/verifier.ts";
-import { oidcSettings } from "./oidc_generic/save-checks.ts";
-import { oidcVerifier } from "./oidc_generic/verifier.ts";
-import { spiffeSettings } from "./spiffe/save-checks.ts";
-import { spiffeVerifier } from "./spiffe/verifier.ts";
+import { Outage } from "../util/errors.ts";
+import { awsType } from "./aws_iam/index.ts";
+import { azureType } from "./azure_msi/index.ts";
+import type { IdentityType } from "./common/identity-type.ts";
+import type { Verifier } from "./common/verifier.ts";
+import { gcpType } from "./gcp_iam/index.ts";
+import { k8sType } from "./k8s_sa/index.ts";
+import { oidcType } from "./oidc_generic/index.ts";
+import { spiffeType } from "./spiffe/index.ts";
 
-/** Every identity type. A handler for one type imports its own verifier instead, and stays small. */
-export const IDENTITY_TYPES: Record<TypeName, { verifier: Verifier; settings: TypeSettings }> = {
-  k8s_sa: { verifier: k8sVerifier, settings: k8sSettings },
-  aws_iam: { verifier: awsVerifier, settings: awsSettings },
-  gcp_iam: { verifier: gcpVerifier, settings: gcpSettings },
-  azure_msi: { verifier: azureVerifier, settings: azureSettings },
-  oidc_generic: { verifier: oidcVerifier, settings: oidcSettings },
-  spiffe: { verifier: spiffeVerifier, settings: spiffeSettings },
-};
+/** Every identity type, by the name of its folder. A handler for one type imports its own verifier, and stays small. */
+export const IDENTITY_TYPES = {
+  k8s_sa: k8sType,
+  aws_iam: awsType,
+  gcp_iam: gcpType,
+  azure_msi: azureType,
+  oidc_generic: oidcType,
+  spiffe: spiffeType,
+} satisfies Record<string, IdentityType>;
+
+export type TypeName = keyof typeof IDENTITY_TYPES;
 
 export const TYPE_NAMES = Object.keys(IDENTITY_TYPES) as TypeName[];
 export const VERIFIERS: readonly Verifier[] = Object.values(IDENTITY_TYPES).map(({ verifier }) => verifier);
+
+/** A method's type was checked when it was saved, but perhaps by a newer version. */
+export function identityType(name: string): IdentityType {
+  if (Object.hasOwn(IDENTITY_TYPES, name)) return IDENTITY_TYPES[name as TypeName];
+  throw new Outage("store_unavailable", "A method has a type that this version does not know.");
+}

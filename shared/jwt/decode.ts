@@ -1,4 +1,3 @@
-import { onceForLogin, type VerifyContext } from "../identity/common/verifier.ts";
 import { base64urlToText } from "../util/base64url-text.ts";
 import { BoundedMap } from "../util/bounded-map.ts";
 import { invalidField } from "../util/errors.ts";
@@ -51,42 +50,4 @@ export function decodeJwt(compact: string): UnverifiedJwt | undefined {
   }
   if (!isObject(header) || !isObject(claims.value)) return undefined;
   return { compact, header, claims: claims.value, exactClaims: claims.exact as JsonObject, payload };
-}
-
-/** The checks that every JWT goes through first. They need no network. */
-export function openJwt(
-  compact: string,
-  algorithms: readonly string[],
-  context: VerifyContext<unknown>,
-): UnverifiedJwt {
-  const { trail, services } = context;
-  const jwt = onceForLogin(
-    context,
-    () => "decoded",
-    () => decodeJwt(compact),
-  );
-  if (!jwt) {
-    throw trail.refusal(
-      "token_format",
-      "a signed JWT",
-      `${compact.length} characters in ${compact.split(".").length} dot-separated part(s)`,
-      "Send the token alone, not a tool's whole output. Its header and claims must be JSON objects with no name twice.",
-    );
-  }
-  trail.note("token_format", true, "a signed JWT", "a JWT");
-
-  const { header, claims } = jwt;
-  trail.require(
-    "not_our_token",
-    claims.iss !== services.issuer,
-    "a credential from the workload's platform",
-    claims.iss,
-    "This is a token that Tokenferry issued. Send it to your API, and log in with the platform's credential.",
-  );
-  trail.require("algorithm", algorithms.includes(header.alg as string), algorithms, header.alg);
-  // `crit` could switch on an unencoded payload, and then we would read other bytes than were signed.
-  const isPlain =
-    header.crit === undefined && header.b64 === undefined && typeof (header.kid ?? "") === "string";
-  trail.require("header", isPlain, "no crit or b64, and a kid that is a string", Object.keys(header));
-  return jwt;
 }

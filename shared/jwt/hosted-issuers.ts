@@ -1,5 +1,5 @@
 import type { JWK } from "jose";
-import type { Services } from "../services.ts";
+import type { RecordCache } from "../store/record-cache.ts";
 import type { Key } from "../store/record-io.ts";
 import { oncePer } from "../util/bounded-map.ts";
 import { readKeySet } from "./key-set.ts";
@@ -34,7 +34,7 @@ const trusted = oncePer(
 /** Keys that need no HTTP call: pasted ones, and those of an issuer that we host ourselves. */
 export async function keysAtHand(
   source: KeySource,
-  { issuer, records }: Services,
+  { issuer, records }: { issuer: string; records: Pick<RecordCache, "get"> },
 ): Promise<PastedKeys | undefined> {
   if ("keys" in source) return source;
   const name = hostedIssuerName(issuer, source.url ?? source.issuer);

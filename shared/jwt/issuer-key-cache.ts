@@ -1,4 +1,4 @@
-import type { Platform } from "../services.ts";
+import type { Platform } from "../model/platform.ts";
 import { type Key, put, readValue } from "../store/record-io.ts";
 import { waitBriefly } from "../util/async.ts";
 import { BoundedMap, oncePer } from "../util/bounded-map.ts";

@@ -1,7 +1,6 @@
-import { importJWK, type JWK } from "jose";
-import { textOrUndefined } from "../identity/common/verifier.ts";
+import { compactVerify, importJWK, type JWK } from "jose";
 import { oncePer } from "../util/bounded-map.ts";
-import { isObject, type JsonObject } from "../util/json.ts";
+import { isObject, type JsonObject, textOrUndefined } from "../util/json.ts";
 
 export const MAX_KEYS = 200;
 /** About what importing a P-521 key takes, all of it on the calling thread. */
@@ -106,4 +105,13 @@ export async function importKey(key: TrustedKey, algorithm: string): Promise<Cry
     imported.get(algorithm) ?? ((await importJWK(key.jwk, algorithm, { extractable: true })) as CryptoKey);
   imported.set(algorithm, cryptoKey);
   return cryptoKey;
+}
+
+export async function isSignedBy(compact: string, key: TrustedKey, algorithm: string): Promise<boolean> {
+  try {
+    await compactVerify(compact, await importKey(key, algorithm));
+    return true;
+  } catch {
+    return false;
+  }
 }

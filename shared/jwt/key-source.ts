@@ -1,6 +1,6 @@
+import type { Platform } from "../model/platform.ts";
 import type { Reach } from "../net/address.ts";
 import { callUpstream, type UpstreamCall, upstreamOutage } from "../net/upstream.ts";
-import type { Platform } from "../services.ts";
 import { Outage } from "../util/errors.ts";
 import { isObject, type JsonObject, tryParseJson } from "../util/json.ts";
 import { withoutTrailingSlash } from "../util/text.ts";

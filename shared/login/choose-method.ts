@@ -1,7 +1,7 @@
 import { isJwtVerifier } from "../identity/common/jwt-verifier.ts";
 import { decodeJwt } from "../jwt/decode.ts";
 import { type Method, methodKey, methodsOfConnection } from "../model/configuration.ts";
-import { CheckTrail, Refusal } from "../policy/checks.ts";
+import { CHECKS, CheckTrail, Refusal } from "../policy/checks.ts";
 import { nearMissHint } from "../policy/hints.ts";
 import type { Services } from "../services.ts";
 import type { Place } from "../util/place.ts";
@@ -52,7 +52,7 @@ export async function admitThroughConnection(
 
   const ids = admitted.map(({ method }) => method.id);
   findings.trail.require(
-    "one_method",
+    CHECKS.one_method,
     ids.length === 1,
     "one method that admits it",
     { methods: ids },
@@ -75,7 +75,7 @@ async function candidatesFor(
     .map(({ id }) => id);
   if (ids.length > MAX_CANDIDATES) {
     throw trail.refusal(
-      "one_method",
+      CHECKS.one_method,
       `at most ${MAX_CANDIDATES} methods for one issuer`,
       ids.length,
       "Log in with the method's own client_id.",
@@ -91,7 +91,7 @@ async function candidatesFor(
   if (methods.length > 0) return methods;
   const trusted = [...new Set(members.flatMap(({ issuer }) => issuer ?? []))];
   throw trail.refusal(
-    "issuer",
+    CHECKS.issuer,
     trusted,
     claims.iss ?? claims.sub,
     () => nearMissHint(trusted, claimed) ?? `No method of app connection ${connectionId} trusts this issuer.`,

@@ -1,9 +1,11 @@
-import { onceForLogin, type VerifiedIdentity, type Verifier } from "../identity/common/verifier.ts";
-import { expectedAudience, generatedAudience, grantedScopes } from "../model/audiences.ts";
+import { expectedAudience, onceForLogin, type Verifier } from "../identity/common/verifier.ts";
+import { generatedAudience, grantedScopes } from "../model/audiences.ts";
 import { type Connection, connectionKey, type Method } from "../model/configuration.ts";
 import type { CheckTrail } from "../policy/checks.ts";
+import { CHECKS } from "../policy/checks.ts";
 import { totalLength } from "../policy/hints.ts";
 import { enforceRules, type Rule } from "../policy/rules.ts";
+import type { VerifiedIdentity } from "../policy/verified-identity.ts";
 import type { Services } from "../services.ts";
 import { LOGIN_DEADLINE_MS } from "../util/deadline.ts";
 import { Outage } from "../util/errors.ts";
@@ -70,27 +72,35 @@ export async function admit(
   if (!verifier) {
     const presented = verifiers.map(({ type }) => type);
     throw trail.refusal(
-      "method_type",
+      CHECKS.method_type,
       method.type,
       presented,
       "The credential is in another type's field, or the id names the wrong method.",
     );
   }
-  trail.require("method_enabled", !method.disabled, "enabled", method.disabled ? "disabled" : "enabled");
+  trail.require(CHECKS.method_enabled, !method.disabled, "enabled", method.disabled ? "disabled" : "enabled");
   const connection = await services.records.get(connectionKey(method.app_connection_id));
   if (!connection || connection.disabled)
-    throw trail.refusal("connection_enabled", "enabled", connection ? "disabled" : "deleted");
-  trail.note("connection_enabled", true, "enabled", "enabled");
+    throw trail.refusal(CHECKS.connection_enabled, "enabled", connection ? "disabled" : "deleted");
+  trail.note(CHECKS.connection_enabled, true, "enabled", "enabled");
 
-  const audiences = [expectedAudience(services.issuer, method)];
+  const audiences = [expectedAudience(services.issuer, method, verifier)];
   // One manifest can then serve several methods: the connection's generated audience stands in for theirs.
   if (sharedWork && audiences[0] === generatedAudience(services.issuer, method.client_id)) {
     audiences.push(generatedAudience(services.issuer, connection.client_id));
   }
-  const identity = await verifier.verify(credential, { services, method, audiences, trail, sharedWork });
+  const identity = await verifier.verify(credential, {
+    ports: services,
+    method,
+    audiences,
+    trail,
+    sharedWork,
+  });
   findings.identity = identity;
   const inTurn = onceForLogin({ sharedWork }, () => "rule queue", ruleQueue);
-  await inTurn(async (pace) => enforceRules(await rulesOf(method, verifier, pace), identity, trail, pace));
+  await inTurn(async (pace) =>
+    enforceRules(await rulesOf(method, verifier, pace), identity, trail, pace, verifier.nearMisses),
+  );
   return { method, connection, identity };
 }
 
@@ -110,7 +120,7 @@ export function narrow(
       ...[method, connection].map(({ client_id }) => generatedAudience(services.issuer, client_id)),
     ];
     trail.note(
-      "target",
+      CHECKS.target,
       asked.targets.every((target) => known.includes(target)),
       known,
       asked.targets,
@@ -120,7 +130,7 @@ export function narrow(
   const askedScopes = asked.scopes && splitAtCommas(asked.scopes, scopes);
   if (askedScopes)
     trail.note(
-      "scope",
+      CHECKS.scope,
       askedScopes.every((scope) => scopes.includes(scope)),
       scopes,
       askedScopes,
@@ -128,7 +138,7 @@ export function narrow(
     );
   if (asked.tags)
     trail.note(
-      "tags",
+      CHECKS.tags,
       asked.tags.every((tag) => method.tags.includes(tag)),
       method.tags,
       asked.tags,

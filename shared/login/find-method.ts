@@ -1,5 +1,6 @@
 import { type ClientIdOwner, clientIdKey, type Method, methodKey } from "../model/configuration.ts";
 import type { CheckTrail } from "../policy/checks.ts";
+import { CHECKS } from "../policy/checks.ts";
 import type { Services } from "../services.ts";
 import type { MethodName } from "./request.ts";
 
@@ -31,7 +32,7 @@ export async function findMethod(
     method_id: methodId,
     client_id: clientId && (canonicalClientId(clientId) ?? "(not a client id)"),
   };
-  throw trail.refusal("method", "an existing method", presented, () => {
+  throw trail.refusal(CHECKS.method, "an existing method", presented, () => {
     if (owner?.kind === "app_connection")
       return "This is a connection's client_id, which only the OAuth routes take. Use the method's.";
     return owner

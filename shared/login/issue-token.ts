@@ -2,10 +2,12 @@ import { consume, isUsed, type Mark, markFor } from "../activity/single-use.ts";
 import { type DpopProof, PROOF_REPLAYED } from "../binding/dpop.ts";
 import { bindingsOf } from "../binding/presented-token.ts";
 import { connectionKey, type Managed, methodKey } from "../model/configuration.ts";
+import type { Confirmation, TokenClaims } from "../model/token-claims.ts";
 import { newTokenId } from "../model/token-id.ts";
 import type { CheckTrail, Refusal } from "../policy/checks.ts";
+import { CHECKS } from "../policy/checks.ts";
 import type { Services } from "../services.ts";
-import { type Confirmation, signToken, type TokenClaims } from "../signing/sign-token.ts";
+import { signToken } from "../signing/sign-token.ts";
 import type { ThrowIfLate } from "../util/deadline.ts";
 import { Outage, RequestError } from "../util/errors.ts";
 import { toSeconds } from "../util/time.ts";
@@ -28,7 +30,7 @@ interface Attempt {
   throwIfLate: ThrowIfLate;
 }
 
-export async function issue(
+export async function issueToken(
   services: Services,
   grant: Grant,
   holder: Holder,
@@ -96,7 +98,7 @@ export async function unusedCredentialMark(
 
 function replayed(trail: CheckTrail): Refusal {
   return trail.refusal(
-    "single_use",
+    CHECKS.single_use,
     "a first use",
     "used before",
     "Get a new credential for each login, or turn single_use off.",
@@ -112,7 +114,7 @@ function requireBinding({ connection }: Grant, cnf: Confirmation | undefined, tr
   if (required.length === 0) return;
   const shown = bindingsOf(cnf);
   trail.require(
-    "binding",
+    CHECKS.binding,
     required.every((binding) => shown.includes(binding)),
     required,
     shown.length > 0 ? shown : "none",

@@ -1,7 +1,7 @@
 import { ALLOWED, explainedChecks, type Outcome, outcomeOf } from "../activity/outcome.ts";
-import type { Workload } from "../identity/common/verifier.ts";
 import type { Method } from "../model/configuration.ts";
-import { type Check, CheckTrail } from "../policy/checks.ts";
+import type { Workload } from "../model/token-claims.ts";
+import { CHECKS, type Check, CheckTrail } from "../policy/checks.ts";
 import type { Services } from "../services.ts";
 import { LOGIN_DEADLINE_MS, type ThrowIfLate, withDeadline } from "../util/deadline.ts";
 import { Overloaded, type Place } from "../util/place.ts";
@@ -10,7 +10,13 @@ import { elapsedMs, isoTime } from "../util/time.ts";
 import { admitThroughConnection } from "./choose-method.ts";
 import { type Admission, admit, type Findings, narrow } from "./decide.ts";
 import { findMethod, ownerOfClientId } from "./find-method.ts";
-import { type Holder, type IssuedToken, issue, Superseded, unusedCredentialMark } from "./issue-token.ts";
+import {
+  type Holder,
+  type IssuedToken,
+  issueToken,
+  Superseded,
+  unusedCredentialMark,
+} from "./issue-token.ts";
 import type { LoginRequest, Presentation } from "./request.ts";
 
 /** A login whose method changes under it is judged again, by the method as it is then. */
@@ -36,7 +42,7 @@ export async function login(
       const { trail } = findings;
       const grant = narrow(services, await admitNamed(services, request, findings, place), request, trail);
       try {
-        return await issue(services, grant, holder, { requestId, trail, throwIfLate });
+        return await issueToken(services, grant, holder, { requestId, trail, throwIfLate });
       } catch (error) {
         if (!(error instanceof Superseded) || judgement === MAX_JUDGEMENTS) throw error;
       }
@@ -99,9 +105,9 @@ export async function dryRun(
       trail,
     );
     const required = grant.connection.require_binding;
-    if (required.length > 0) trail.note("binding", true, required, "not checked in a dry run");
+    if (required.length > 0) trail.note(CHECKS.binding, true, required, "not checked in a dry run");
     if (await unusedCredentialMark(services, grant, trail))
-      trail.note("single_use", true, "a first use", "not used yet");
+      trail.note(CHECKS.single_use, true, "a first use", "not used yet");
   } catch (error) {
     outcome = outcomeOf(error);
   }

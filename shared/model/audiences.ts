@@ -5,14 +5,6 @@ export function generatedAudience(issuer: string, clientId: string): string {
   return `${issuer.split("/", 3)[2]}/${clientId}`;
 }
 
-/** The audience that a credential must name. There always is one. */
-export function expectedAudience(issuer: string, method: Method): string {
-  const configured = (method.config as { expected_audience?: string }).expected_audience;
-  return (
-    configured ?? (method.type === "oidc_generic" ? generatedAudience(issuer, method.client_id) : issuer)
-  );
-}
-
 export function defaultConnectionAudience(id: unknown): string {
   return `urn:tokenferry:app:${id}`;
 }

@@ -1,4 +1,3 @@
-import type { TypeName } from "../identity/common/verifier.ts";
 import { type Key, sortable } from "../store/record-io.ts";
 
 /** What every record that an admin manages has. */
@@ -23,7 +22,8 @@ export interface Connection extends Managed {
 
 export interface Method<Config = unknown> extends Managed {
   client_id: string;
-  type: TypeName;
+  /** The name of an identity type in the registry. */
+  type: string;
   app_connection_id: number;
   /** Validated on save by the schema of `type`. */
   config: Config;

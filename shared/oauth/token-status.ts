@@ -1,48 +1,26 @@
-import { isSignedBy } from "../identity/common/jwt-signature.ts";
 import { decodeJwt } from "../jwt/decode.ts";
 import type { TrustedKey } from "../jwt/key-set.ts";
+import { isSignedBy } from "../jwt/key-set.ts";
 import { adminAudience } from "../model/audiences.ts";
 import { type Connection, connectionKey, type Method, methodKey } from "../model/configuration.ts";
+import {
+  holderRevocationKey,
+  methodRevocationKey,
+  REVOCATION_LIFETIME_SECONDS,
+  type TokenOrigin,
+  tokenRevocationKey,
+} from "../model/revocations.ts";
 import type { SigningKey } from "../model/signing-key.ts";
+import type { TokenClaims } from "../model/token-claims.ts";
 import { issuedAtMs } from "../model/token-id.ts";
 import type { Services } from "../services.ts";
-import { WITHDRAWN_KEYS } from "../signing/key-ring.ts";
-import type { TokenClaims } from "../signing/sign-token.ts";
-import { type Key, put, readValue, sortable } from "../store/record-io.ts";
+import { WITHDRAWN_KEYS } from "../signing/key-records.ts";
+import { put, readValue } from "../store/record-io.ts";
 import type { Store } from "../store/store.ts";
 import { oncePer } from "../util/bounded-map.ts";
 import { isoTime, toSeconds } from "../util/time.ts";
 
-export interface Revocation {
-  revoked_at: string;
-}
-
-/** Longer than any token lives, and than a request that one has made waits for approval. */
-export const REVOCATION_LIFETIME_SECONDS = 25 * 3600;
-
-export const METHOD_REVOCATIONS: Key<Revocation> = "config/revoked-method/";
-export const TOKEN_REVOCATIONS: Key<Revocation> = "config/revoked-token/";
-
-export function methodRevocationKey(methodId: number): Key<Revocation> {
-  return METHOD_REVOCATIONS + sortable(methodId);
-}
-
-export function tokenRevocationKey(jti: string): Key<Revocation> {
-  return TOKEN_REVOCATIONS + jti;
-}
-
-/** Apart from an admin's, because the function that takes it may not write configuration. */
-function holderRevocationKey(jti: string): Key<Revocation> {
-  return `login/revoked/${jti}/token`;
-}
-
 const asTrustedKey = oncePer(({ publicJwk }: SigningKey): TrustedKey => ({ jwk: publicJwk }));
-
-/** What decides whether a token has been taken back. It is no secret, so it can be stored. */
-export interface TokenOrigin
-  extends Pick<TokenClaims, "jti" | "method_id" | "client_id" | "app_connection_id"> {
-  kid: string;
-}
 
 export interface OwnToken {
   claims: TokenClaims;

@@ -1,7 +1,19 @@
 import { excerpt } from "../util/text.ts";
 
-/** Each check's name, and the reason that a login gets when that check is the first to fail. */
-const REASON_BY_CHECK = {
+export interface CheckKind {
+  name: string;
+  /** What a login is refused for when this check is the first to fail. */
+  reason: string;
+}
+
+/** From each check's name to its reason. Admins read both, and their programs may depend on them. */
+export function checkKinds<Name extends string>(reasons: Record<Name, string>): Record<Name, CheckKind> {
+  const kinds = Object.entries<string>(reasons).map(([name, reason]) => [name, { name, reason }]);
+  return Object.fromEntries(kinds);
+}
+
+/** The checks that belong to no one identity type. A type declares its own beside the code that makes them. */
+export const CHECKS = checkKinds({
   method: "unknown_method",
   one_method: "ambiguous_method",
   method_type: "wrong_credential_type",
@@ -12,8 +24,6 @@ const REASON_BY_CHECK = {
   header: "header_not_allowed",
   not_our_token: "own_token",
   issuer: "wrong_issuer",
-  tenant: "wrong_tenant",
-  trust_domain: "wrong_trust_domain",
   signing_key: "unknown_key",
   signature: "bad_signature",
   audience: "wrong_audience",
@@ -23,40 +33,17 @@ const REASON_BY_CHECK = {
   token_age: "token_too_old",
   not_bound: "bound_credential",
   subject_format: "bad_subject",
-  self_review: "self_review_rejected",
-  token_review: "token_review_denied",
-  review_audience: "review_audience_missing",
-  sts_host: "sts_host_not_allowed",
-  sts_request: "bad_sts_request",
-  audience_signed: "audience_not_signed",
-  signature_time: "signature_expired",
-  sts_reply: "sts_rejected",
-  partition: "wrong_partition",
   has_rules: "no_rules",
-  allowed_namespaces: "namespace_not_allowed",
-  allowed_sa_names: "service_account_not_allowed",
-  allowed_arns: "arn_not_allowed",
-  email_verified: "email_not_verified",
-  allowed_emails: "email_not_allowed",
-  allowed_subjects: "subject_not_allowed",
-  subject: "subject_not_allowed",
-  allowed_object_ids: "object_id_not_allowed",
-  allowed_spiffe_ids: "spiffe_id_not_allowed",
-  custom_claim_rules: "claim_not_allowed",
   scope: "scope_not_granted",
   tags: "tag_not_granted",
   target: "target_not_allowed",
   binding: "binding_required",
   single_use: "credential_replayed",
-} as const;
-
-type CheckKind = keyof typeof REASON_BY_CHECK;
-export type CheckName = CheckKind | `custom_claim_rules.${string}`;
-export type RefusalReason = (typeof REASON_BY_CHECK)[CheckKind];
+});
 
 /** One comparison that a login went through. For admins only. */
 export interface Check {
-  name: CheckName | "upstream" | "login_rate";
+  name: string;
   ok: boolean;
   expected: string;
   /** What the caller sent: shortened, with anything like a token removed, and otherwise untrusted text. */
@@ -66,10 +53,9 @@ export interface Check {
 
 /** The credential is not good enough. The caller learns nothing more; the trail holds why. */
 export class Refusal extends Error {
-  readonly reason: RefusalReason;
+  readonly reason: string;
 
-  constructor(check: CheckName) {
-    const reason = REASON_BY_CHECK[check.split(".", 1)[0] as CheckKind];
+  constructor({ reason }: CheckKind) {
     super(reason);
     this.reason = reason;
   }
@@ -79,7 +65,7 @@ export class Refusal extends Error {
 export type Hint = string | (() => string | undefined) | undefined;
 
 interface Entry {
-  name: CheckName;
+  kind: CheckKind;
   ok: boolean;
   expected: unknown;
   presented: unknown;
@@ -93,25 +79,25 @@ export class CheckTrail {
   verified = false;
 
   /** Records a check and goes on, so that the admin sees every fault at once. */
-  note(name: CheckName, ok: boolean, expected: unknown, presented: unknown, hint?: Hint): void {
-    this.#entries.push({ name, ok, expected, presented, hint });
+  note(kind: CheckKind, ok: boolean, expected: unknown, presented: unknown, hint?: Hint): void {
+    this.#entries.push({ kind, ok, expected, presented, hint });
   }
 
   /** Records a check that later ones build on. */
-  require(name: CheckName, ok: boolean, expected: unknown, presented: unknown, hint?: Hint): void {
-    if (!ok) throw this.refusal(name, expected, presented, hint);
-    this.note(name, true, expected, presented);
+  require(kind: CheckKind, ok: boolean, expected: unknown, presented: unknown, hint?: Hint): void {
+    if (!ok) throw this.refusal(kind, expected, presented, hint);
+    this.note(kind, true, expected, presented);
   }
 
   /** Records a failed check, and returns the error to throw. */
-  refusal(name: CheckName, expected: unknown, presented: unknown, hint?: Hint): Refusal {
-    this.note(name, false, expected, presented, hint);
-    return new Refusal(this.#entries.find((entry) => !entry.ok)?.name ?? name);
+  refusal(kind: CheckKind, expected: unknown, presented: unknown, hint?: Hint): Refusal {
+    this.note(kind, false, expected, presented, hint);
+    return new Refusal(this.#entries.find((entry) => !entry.ok)?.kind ?? kind);
   }
 
   refuseIfAnyFailed(): void {
     const failed = this.#entries.find((entry) => !entry.ok);
-    if (failed) throw new Refusal(failed.name);
+    if (failed) throw new Refusal(failed.kind);
   }
 
   passedCount(): number {
@@ -127,9 +113,9 @@ export class CheckTrail {
   }
 }
 
-function toCheck({ name, ok, expected, presented, hint }: Entry): Check {
+function toCheck({ kind, ok, expected, presented, hint }: Entry): Check {
   const advice = ok ? undefined : typeof hint === "function" ? hint() : hint;
-  return { name, ok, expected: show(expected), presented: show(presented), hint: advice ?? null };
+  return { name: kind.name, ok, expected: show(expected), presented: show(presented), hint: advice ?? null };
 }
 
 const SHOWN_LENGTH = 500;

@@ -1,9 +1,13 @@
 import { withoutTrailingSlash } from "../util/text.ts";
 
-const GITHUB_IDS = /^repo:([^/@:]+)@\d+\/([^/@:]+)@\d+(?=:)/;
+/** A small way in which a value can miss. */
+export interface NearMiss {
+  /** The values that would have been close. */
+  variants(value: string): string[];
+  hint: string;
+}
 
-/** The small ways in which a value can miss, each with the values that would have been close. */
-const NEAR_MISSES: { variants: (value: string) => string[]; hint: string }[] = [
+const COMMON_NEAR_MISSES: NearMiss[] = [
   {
     variants: (value) => [withoutTrailingSlash(value), `${value}/`],
     hint: "They differ only by a trailing slash, and are compared exactly.",
@@ -11,10 +15,6 @@ const NEAR_MISSES: { variants: (value: string) => string[]; hint: string }[] = [
   {
     variants: (value) => [value.trim()],
     hint: "The presented value has white space at one end.",
-  },
-  {
-    variants: (value) => [value.replace(GITHUB_IDS, "repo:$1/$2")],
-    hint: "GitHub puts ids in this repository's subject (repo:owner@id/name@id:…). Write the rule in that form, or pin repository_id instead.",
   },
 ];
 
@@ -37,9 +37,10 @@ export function nearMissHint(
   entries: readonly string[],
   presented: readonly unknown[],
   matches: (entry: string, value: string) => boolean = (entry, value) => entry === value,
+  moreNearMisses: NearMiss[] = [],
 ): string | undefined {
   const values = presented.slice(0, MAX_VALUES).filter((value) => typeof value === "string");
-  for (const { variants, hint } of NEAR_MISSES) {
+  for (const { variants, hint } of [...COMMON_NEAR_MISSES, ...moreNearMisses]) {
     if (values.flatMap(variants).some((value) => entries.some((entry) => matches(entry, value)))) return hint;
   }
   const lowered = values.map((value) => value.toLowerCase());

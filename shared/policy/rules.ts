@@ -1,19 +1,18 @@
-import type { VerifiedIdentity } from "../identity/common/verifier.ts";
 import type { Pace } from "../util/pace.ts";
-import { type CheckName, type CheckTrail, type Hint, shownPart } from "./checks.ts";
+import { CHECKS, type CheckKind, type CheckTrail, type Hint, shownPart } from "./checks.ts";
 import { claimTexts, formatClaimPath, parseClaimPath } from "./claim-path.ts";
-import { nearMissCost, nearMissHint } from "./hints.ts";
+import { type NearMiss, nearMissCost, nearMissHint } from "./hints.ts";
 import { RegexList } from "./regex.ts";
 import { literalOf } from "./regex-syntax.ts";
+import type { VerifiedIdentity } from "./verified-identity.ts";
 import { matchesAnyWildcard, matchesWildcard } from "./wildcard.ts";
 
 /** One of a method's rules, compiled: it holds when any presented value matches any entry. */
-export interface Rule {
-  name: CheckName;
+export interface Rule extends CheckKind {
   entries: readonly string[];
   presented(identity: VerifiedIdentity): string[];
   matches(values: string[], pace: Pace): boolean | Promise<boolean>;
-  hint(values: string[], identity: VerifiedIdentity): string | undefined;
+  hint(values: string[], identity: VerifiedIdentity, nearMisses: NearMiss[]): string | undefined;
 }
 
 type Presented = Rule["presented"];
@@ -24,23 +23,23 @@ export function attribute(name: string): Presented {
   return ({ workload }) => (workload[name] === undefined ? [] : [workload[name]]);
 }
 
-export function wildcardRule(name: CheckName, entries: readonly string[], presented: Presented): Rule {
+export function wildcardRule(kind: CheckKind, entries: readonly string[], presented: Presented): Rule {
   return {
-    name,
+    ...kind,
     entries,
     presented,
     matches: (values, pace) => matchesAnyWildcard(entries, values, pace),
-    hint: (values) => nearMissHint(entries, values, matchesWildcard),
+    hint: (values, _identity, nearMisses) => nearMissHint(entries, values, matchesWildcard, nearMisses),
   };
 }
 
 /** For e-mail addresses and GUIDs, whose letter case means nothing. The entries are ASCII. */
-export function caselessRule(name: CheckName, entries: readonly string[], presented: Presented): Rule {
+export function caselessRule(kind: CheckKind, entries: readonly string[], presented: Presented): Rule {
   // ASCII only: Unicode folding would turn the Kelvin sign into a k.
   const fold = (text: string): string => text.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
   const allowed = new Set(entries.map((entry) => entry.toLowerCase()));
   return {
-    name,
+    ...kind,
     entries,
     presented,
     matches: (values) => values.some((value) => allowed.has(fold(value))),
@@ -48,15 +47,15 @@ export function caselessRule(name: CheckName, entries: readonly string[], presen
   };
 }
 
-export function regexRule(name: CheckName, entries: readonly string[], presented: Presented): Rule {
+export function regexRule(kind: CheckKind, entries: readonly string[], presented: Presented): Rule {
   const list = new RegexList(entries);
   return {
-    name,
+    ...kind,
     entries,
     presented,
     matches: (values, pace) => list.matchesAny(values, pace),
-    hint: (values) =>
-      nearMissHint(entries.map(asWildcard), values, matchesWildcard) ??
+    hint: (values, _identity, nearMisses) =>
+      nearMissHint(entries.map(asWildcard), values, matchesWildcard, nearMisses) ??
       "Each entry is a regex that must match the whole value.",
   };
 }
@@ -77,11 +76,12 @@ export function claimRules(rules: Record<string, string | string[]> = {}): Rule[
       names ??= parseClaimPath(path);
       return names ? claimTexts(claims, names) : [];
     };
-    const rule = wildcardRule(`custom_claim_rules.${path}`, [alternatives].flat(), presented);
+    const kind = { name: `custom_claim_rules.${path}`, reason: "claim_not_allowed" };
+    const rule = wildcardRule(kind, [alternatives].flat(), presented);
     return {
       ...rule,
-      hint: (values, identity) =>
-        values.length > 0 ? rule.hint(values, identity) : missingClaimHint(path, identity),
+      hint: (values, identity, nearMisses) =>
+        values.length > 0 ? rule.hint(values, identity, nearMisses) : missingClaimHint(path, identity),
     };
   });
 }
@@ -95,15 +95,15 @@ function missingClaimHint(path: string, { claims }: VerifiedIdentity): string {
 
 /** Gives a rule a provider's own advice, which comes before the general hint. */
 export function withHint(rule: Rule, hint: Rule["hint"]): Rule {
-  return { ...rule, hint: (values, identity) => hint(values, identity) ?? rule.hint(values, identity) };
+  return { ...rule, hint: (...failure) => hint(...failure) ?? rule.hint(...failure) };
 }
 
 /** Hints are worked out in one go, so a refusal gets only as many as this pays for. See `nearMissCost`. */
 const HINT_BUDGET = 6_000_000;
 
 // A function of its own, so that the trail holds on to the values of these rules alone.
-function hintOf(rule: Rule, values: string[], identity: VerifiedIdentity): Hint {
-  return () => rule.hint(values, identity);
+function hintOf(rule: Rule, ...failure: Parameters<Rule["hint"]>): Hint {
+  return () => rule.hint(...failure);
 }
 
 /** Checks every rule, even after one has failed, and refuses unless all hold. */
@@ -112,19 +112,25 @@ export async function enforceRules(
   identity: VerifiedIdentity,
   trail: CheckTrail,
   pace: Pace,
+  loadNearMisses?: () => Promise<NearMiss[]>,
 ): Promise<void> {
   // Saving refuses such a method. This guards against a record that came another way.
-  if (rules.length === 0) throw trail.refusal("has_rules", "at least one rule", "none");
+  if (rules.length === 0) throw trail.refusal(CHECKS.has_rules, "at least one rule", "none");
   let hintBudget = HINT_BUDGET;
+  let nearMisses: NearMiss[] | undefined;
   for (const rule of rules) {
     await pace(20 + rule.name.length / 4 + identity.claimsLength / 20);
     const values = rule.presented(identity);
     const ok = await rule.matches(values, pace);
     const hintCost = ok ? 0 : nearMissCost(rule.entries, values) + 10 * identity.claimsLength;
-    const hint = !ok && hintCost <= hintBudget ? hintOf(rule, values, identity) : undefined;
-    if (hint) hintBudget -= hintCost;
+    let hint: Hint;
+    if (!ok && hintCost <= hintBudget) {
+      hintBudget -= hintCost;
+      nearMisses ??= await loadNearMisses?.();
+      hint = hintOf(rule, values, identity, nearMisses ?? []);
+    }
     const shown = values.length > 0 ? shownPart(values) : undefined;
-    trail.note(rule.name, ok, () => shownPart(rule.entries), shown, hint);
+    trail.note(rule, ok, () => shownPart(rule.entries), shown, hint);
   }
   trail.refuseIfAnyFailed();
 }

@@ -1,7 +1,7 @@
 // tokenferry/resource: for the API that receives Tokenferry's tokens. It needs only fetch and WebCrypto.
 export { certificateThumbprint } from "../binding/certificate.ts";
-export type { TokenClaims } from "../signing/sign-token.ts";
 export { type ActionApproval, ApprovalError, type Approvals, createApprovals } from "./approvals.ts";
+export type { TokenClaims } from "./claims.ts";
 export { type MiddlewareOptions, requireToken, type TokenEnv } from "./middleware.ts";
 export {
   createVerifier,

@@ -1,5 +1,5 @@
 import type { Context, MiddlewareHandler } from "hono";
-import type { TokenClaims } from "../signing/sign-token.ts";
+import type { TokenClaims } from "./claims.ts";
 import { TokenError, type TokenVerifier } from "./verifier.ts";
 
 export interface MiddlewareOptions {

@@ -8,10 +8,10 @@ import {
 } from "../binding/presented-token.ts";
 import type { Binding } from "../model/configuration.ts";
 import { JWKS_MAX_AGE_SECONDS } from "../signing/key-schedule.ts";
-import type { TokenClaims } from "../signing/sign-token.ts";
 import { RequestError } from "../util/errors.ts";
 import { isObject } from "../util/json.ts";
 import { withoutTrailingSlash } from "../util/text.ts";
+import type { TokenClaims } from "./claims.ts";
 import { rememberProofsInMemory } from "./proof-memory.ts";
 
 export type Fetch = (url: string, init: RequestInit) => Promise<Response>;

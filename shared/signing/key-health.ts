@@ -1,5 +1,5 @@
+import type { Platform } from "../model/platform.ts";
 import type { SigningKey, UnloadedKey } from "../model/signing-key.ts";
-import type { Platform } from "../services.ts";
 import { abandonAfter } from "../util/deadline.ts";
 import { Outage } from "../util/errors.ts";
 import { isoTime } from "../util/time.ts";

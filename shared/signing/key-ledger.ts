@@ -1,5 +1,5 @@
+import type { Platform } from "../model/platform.ts";
 import type { DeployedKey } from "../model/signing-key.ts";
-import type { Platform } from "../services.ts";
 import type { RecordCache } from "../store/record-cache.ts";
 import { readValue } from "../store/record-io.ts";
 import type { Sealer } from "../store/sealer.ts";

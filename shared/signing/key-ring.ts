@@ -10,8 +10,6 @@ import { KeyLedger, type LedgerPorts } from "./key-ledger.ts";
 import { isPublished, type ScheduledKey } from "./key-schedule.ts";
 import { describeNoSigner, hasSuccessor, type KeyStatus } from "./key-status.ts";
 
-export { PUBLISHED_KEYS, WITHDRAWN_KEYS } from "./key-records.ts";
-
 /** Verifiers keep working through a store outage of this length. */
 const LAST_KNOWN_LIFETIME_MS = 24 * 3600 * 1000;
 

@@ -1,7 +1,7 @@
 import { toJsonSchema } from "@valibot/to-json-schema";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { startStandIns } from "../../cli/demo/stand-ins/all.ts";
-import { CONFIG_FIELDS } from "../../functions/admin/console/forms/config-fields.ts";
+import { configFields } from "../../functions/admin/console/forms/config-fields.ts";
 import { PRESETS } from "../../functions/admin/console/forms/presets.ts";
 import { IDENTITY_TYPES, TYPE_NAMES } from "../../shared/identity/registry.ts";
 import { uniqueName } from "../support/client.ts";
@@ -48,11 +48,11 @@ async function created(reply) {
 }
 
 it.each(TYPE_NAMES)("the form for %s has a field for all that its schema takes", (type) => {
-  const { properties } = toJsonSchema(IDENTITY_TYPES[type].settings.schema, {
+  const { properties } = toJsonSchema(IDENTITY_TYPES[type].configSchema, {
     errorMode: "ignore",
     typeMode: "output",
   });
-  const paths = Object.values(CONFIG_FIELDS[type]).flatMap((fields) => fields.map(({ path }) => path));
+  const paths = Object.values(configFields(type)).flatMap((fields) => fields.map(({ path }) => path));
   expect(paths.sort()).toEqual(
     Object.keys(properties)
       .map((name) => `config.${name}`)

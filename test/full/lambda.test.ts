@@ -5,7 +5,7 @@ import { startOidcIssuer } from "../../cli/demo/stand-ins/oidc.ts";
 import { nodeFetch } from "../../functions/runtime/node/fetch.ts";
 import { FUNCTIONS } from "../../infra/aws/functions.ts";
 import { KMS_THROTTLED } from "../../infra/aws/log-filters.ts";
-import { PUBLISHED_KEYS } from "../../shared/signing/key-ring.ts";
+import { PUBLISHED_KEYS } from "../../shared/signing/key-records.ts";
 import { kmsKeys } from "../../shared/signing/kms-keys.ts";
 import { AWS_REGION, awsError } from "../support/kms.ts";
 import { isLike } from "../support/lambda/iam.ts";

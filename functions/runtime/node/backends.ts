@@ -1,5 +1,5 @@
+import type { Platform } from "../../../shared/model/platform.ts";
 import type { AwsAccess } from "../../../shared/net/aws-call.ts";
-import type { Platform } from "../../../shared/services.ts";
 import type { Store } from "../../../shared/store/store.ts";
 import { Outage, SettingError } from "../../../shared/util/errors.ts";
 import { credentialSettings, tableSettings } from "../aws-settings.ts";

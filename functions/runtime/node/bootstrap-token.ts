@@ -1,4 +1,4 @@
-import { isIssuedToken } from "../../../shared/admin/resources/issued-tokens.ts";
+import { isIssuedToken } from "../../../shared/admin/access/issued-token-records.ts";
 import type { Store } from "../../../shared/store/store.ts";
 import { asSettingError } from "./backends.ts";
 import { surveyDataDir } from "./data-dir/survey.ts";

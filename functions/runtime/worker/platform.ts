@@ -1,6 +1,6 @@
+import type { Platform } from "../../../shared/model/platform.ts";
 import type { DeployedKeys } from "../../../shared/model/signing-key.ts";
 import { measuredFetch } from "../../../shared/net/measured-fetch.ts";
-import type { Platform } from "../../../shared/services.ts";
 import { kmsKeys } from "../../../shared/signing/kms-keys.ts";
 import { DynamoStore } from "../../../shared/store/dynamodb/dynamodb-store.ts";
 import { KvStore } from "../../../shared/store/kv/kv-store.ts";

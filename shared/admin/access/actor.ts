@@ -1,4 +1,4 @@
-import type { TokenOrigin } from "../../oauth/token-status.ts";
+import type { TokenOrigin } from "../../model/revocations.ts";
 import { forbidden } from "../../util/errors.ts";
 
 /** Who is acting, as the audit trail names them. */

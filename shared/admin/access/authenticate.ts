@@ -5,9 +5,9 @@ import { findActiveToken } from "../../oauth/token-status.ts";
 import type { Services } from "../../services.ts";
 import { readValue } from "../../store/record-io.ts";
 import { sha256 } from "../../util/digest.ts";
-import { isIssuedHash, isWorkloadToken } from "../resources/issued-tokens.ts";
 import { adminTokenKey, readActiveAdmin, readSettings } from "./access-records.ts";
 import { FULL_ACCESS, type Permission, type Principal, permissionsOf } from "./actor.ts";
+import { isIssuedHash, isWorkloadToken } from "./issued-token-records.ts";
 
 /** Undefined when no bootstrap token is set. A workload's token counts as none. */
 export async function hashOfBootstrapToken(token: string | undefined): Promise<string | undefined> {

@@ -1,7 +1,8 @@
 import { grantedScopes } from "../../model/audiences.ts";
 import { methodKey } from "../../model/configuration.ts";
+import type { TokenOrigin } from "../../model/revocations.ts";
 import { newTokenId } from "../../model/token-id.ts";
-import { findBacking, type TokenOrigin } from "../../oauth/token-status.ts";
+import { findBacking } from "../../oauth/token-status.ts";
 import type { Services } from "../../services.ts";
 import { readValue } from "../../store/record-io.ts";
 import { canWrite, readActiveAdmin } from "../access/access-records.ts";

@@ -1,10 +1,11 @@
 import { hostedIssuerUrl } from "../../jwt/hosted-issuers.ts";
-import { adminAudience, expectedAudience } from "../../model/audiences.ts";
+import { adminAudience } from "../../model/audiences.ts";
 import type { Connection, Method } from "../../model/configuration.ts";
 import { isSameJson, type JsonObject } from "../../util/json.ts";
 import { type ClusterIssuer, clusterIssuers } from "../resources/cluster-issuers.ts";
 import { connections } from "../resources/connections.ts";
-import { issuerOf, methods } from "../resources/methods/methods.ts";
+import { methods } from "../resources/methods/methods.ts";
+import { audienceOf, issuerOf } from "../resources/methods/trust.ts";
 
 // Where a restored record will not be as it was in the backup, or will not work as it did.
 
@@ -80,7 +81,7 @@ function effectsOfMove(
 ): (string | false | undefined)[] {
   if (kind === methods.kind) {
     const method = state as Method;
-    const [was, is] = [from, to].map((issuer) => expectedAudience(issuer, method));
+    const [was, is] = [from, to].map((issuer) => audienceOf(issuer, method));
     return [
       was !== is &&
         `The method's default audience was ${was}, and is now ${is}. Its workloads are refused until they ask for the new one, or you set config.expected_audience to the old one.`,

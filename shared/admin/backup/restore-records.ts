@@ -1,6 +1,5 @@
 import * as v from "valibot";
-import type { K8sConfig } from "../../identity/k8s_sa/save-checks.ts";
-import { reviewerDestination } from "../../identity/k8s_sa/token-review.ts";
+import { TYPE_NAMES } from "../../identity/registry.ts";
 import type { Managed, Method } from "../../model/configuration.ts";
 import { TOKEN_ID } from "../../model/token-id.ts";
 import type { Services } from "../../services.ts";
@@ -27,6 +26,7 @@ import { clusterIssuers } from "../resources/cluster-issuers.ts";
 import { connections } from "../resources/connections.ts";
 import { issuedTokens } from "../resources/issued-tokens.ts";
 import { methods } from "../resources/methods/methods.ts";
+import { reviewerDestinationOf, takesReviewerToken } from "../resources/methods/trust.ts";
 import { methodRevocations, tokenRevocations } from "../resources/revocations.ts";
 import { settings } from "../resources/settings.ts";
 import { keyWithdrawals } from "../resources/signing-keys.ts";
@@ -93,11 +93,13 @@ async function readMethod(record: RecordToRestore, services: Services): Promise<
   const { sealed_reviewer_token: sealed, ...state } = record.state;
   const method = await readItem(methods, state, services, clientId);
   if (sealed === undefined) return method;
-  if (method.type !== "k8s_sa")
-    throw invalidField("state.sealed_reviewer_token", "belongs to the type k8s_sa alone.");
+  const destination = reviewerDestinationOf(method);
+  if (destination === undefined) {
+    const types = TYPE_NAMES.filter(takesReviewerToken).join(" or ");
+    throw invalidField("state.sealed_reviewer_token", `belongs to the type ${types} alone.`);
+  }
   if (typeof sealed !== "string") throw invalidField("state.sealed_reviewer_token", "must be a string.");
 
-  const destination = reviewerDestination(method.config as K8sConfig);
   const open = (sealer: Sealer, text: string = sealed): Promise<string | undefined> =>
     sealer.open(text, destination).catch(() => undefined);
   const token =

@@ -1,4 +1,4 @@
-import type { TokenOrigin } from "../../oauth/token-status.ts";
+import type { TokenOrigin } from "../../model/revocations.ts";
 import { descending, type Key, put } from "../../store/record-io.ts";
 import { isoTime } from "../../util/time.ts";
 import { type Actor, actorOf, type Principal } from "../access/actor.ts";

@@ -15,13 +15,14 @@ import {
   readSettings,
   requireEnoughAdmins,
 } from "../access/access-records.ts";
+import { rememberToken } from "../access/issued-token-records.ts";
 import { audit } from "../changes/audit.ts";
 import { pageFields } from "../changes/paging.ts";
 import { type AdminContext, type Submitted, transactAs } from "../changes/submit.ts";
 import { type Collection, foldName, loadItem, stageItem } from "../collections/collection.ts";
 import { containsText, nameField } from "../collections/common-fields.ts";
 import { createItem } from "../collections/crud.ts";
-import { issuedTokens, rememberToken } from "./issued-tokens.ts";
+import { issuedTokens } from "./issued-tokens.ts";
 
 export const adminSchema = fields({
   name: checked(nameField, (name) =>

@@ -1,6 +1,6 @@
 import type { JWK } from "jose";
 import * as v from "valibot";
-import { pastedKeySet, pemText } from "../../identity/common/key-fields.ts";
+import { pastedKeySet, pemText } from "../../identity/common/config-fields.ts";
 import { clusterJwks } from "../../jwt/cluster-jwks.ts";
 import {
   HOSTED_ISSUER_NAME,

@@ -1,13 +1,13 @@
 import * as v from "valibot";
 import { methodKey } from "../../model/configuration.ts";
-import { TOKEN_ID } from "../../model/token-id.ts";
 import {
   METHOD_REVOCATIONS,
   methodRevocationKey,
   REVOCATION_LIFETIME_SECONDS,
   type Revocation,
   tokenRevocationKey,
-} from "../../oauth/token-status.ts";
+} from "../../model/revocations.ts";
+import { TOKEN_ID } from "../../model/token-id.ts";
 import { type Key, put, readValue, scan } from "../../store/record-io.ts";
 import { invalidField, notFound } from "../../util/errors.ts";
 import type { JsonObject } from "../../util/json.ts";

@@ -4,9 +4,9 @@ import { conflict } from "../../util/errors.ts";
 import type { JsonObject } from "../../util/json.ts";
 import { described, fields, flag, validate } from "../../util/schema.ts";
 import { readSettings, requireEnoughAdmins, SETTINGS_KEY, type Settings } from "../access/access-records.ts";
+import { isIssuedHash, rememberToken } from "../access/issued-token-records.ts";
 import { type AdminContext, type Resource, type Submitted, submit } from "../changes/submit.ts";
 import { requireMatch, requireVersion } from "../collections/crud.ts";
-import { isIssuedHash, rememberToken } from "./issued-tokens.ts";
 
 export const settingsSchema = fields({
   dual_control: v.optional(described(flag, "Every change waits for a second named admin.")),

@@ -1,8 +1,15 @@
 import type { CheckTrail, Refusal } from "../../policy/checks.ts";
+import { checkKinds } from "../../policy/checks.ts";
 import { isoSeconds } from "../../util/time.ts";
 import { noteAudience } from "../common/jwt-claims.ts";
 import type { VerifyContext } from "../common/verifier.ts";
 import { type SignedRequest, STANDARD_BODY } from "./signed-request.ts";
+
+const REQUEST_CHECKS = checkKinds({
+  sts_request: "bad_sts_request",
+  audience_signed: "audience_not_signed",
+  signature_time: "signature_expired",
+});
 
 const AUDIENCE_HEADER = "x-cv-audience";
 /** STS honours a signature this long, whatever X-Amz-Expires says. */
@@ -54,7 +61,7 @@ export function checkSignedRequest(
   request: SignedRequest,
   context: VerifyContext<unknown>,
 ): Record<string, string> {
-  const { trail, services } = context;
+  const { trail, ports } = context;
   const { url } = request;
   if (url.pathname !== "/" || url.username || url.password || url.hash) {
     throw badRequest(trail, "a URL with a path, a user name or a fragment");
@@ -71,10 +78,10 @@ export function checkSignedRequest(
   );
   if (foreign) throw badRequest(trail, `the signed header ${foreign}, which is not sent on`);
   if (!signedHeaders.includes("host")) throw badRequest(trail, "a signature that does not cover Host");
-  trail.note("sts_request", true, "GetCallerIdentity alone", "GetCallerIdentity");
+  trail.note(REQUEST_CHECKS.sts_request, true, "GetCallerIdentity alone", "GetCallerIdentity");
 
   trail.note(
-    "audience_signed",
+    REQUEST_CHECKS.audience_signed,
     signedHeaders.includes(AUDIENCE_HEADER),
     `${AUDIENCE_HEADER} among the signed headers`,
     signedHeaders.join(";"),
@@ -85,10 +92,10 @@ export function checkSignedRequest(
     context,
     `Sign and send the header ${AUDIENCE_HEADER} with the expected value.`,
   );
-  const now = services.now() / 1000;
+  const now = ports.now() / 1000;
   const signedAt = Date.parse(date.replace(AMZ_DATE, "$1-$2-$3T$4:$5:$6Z")) / 1000;
   trail.note(
-    "signature_time",
+    REQUEST_CHECKS.signature_time,
     Math.abs(now - signedAt) <= SIGNATURE_LIFETIME_SECONDS,
     () => `within 15 minutes of ${isoSeconds(now)}`,
     date,
@@ -150,7 +157,7 @@ function readSignature(
 
 function badRequest(trail: CheckTrail, fault: string): Refusal {
   return trail.refusal(
-    "sts_request",
+    REQUEST_CHECKS.sts_request,
     "GetCallerIdentity alone",
     fault,
     "Nothing was sent to STS. Sign the plain request, and send it unchanged.",

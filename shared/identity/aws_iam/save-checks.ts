@@ -1,27 +1,20 @@
-import * as v from "valibot";
 import { callUpstream, type UpstreamCall, upstreamOutage } from "../../net/upstream.ts";
 import { ANY_NAME, type Population } from "../../policy/review/open-rules.ts";
-import { regexConstraint } from "../../policy/review/pinning.ts";
+import { regexConstraint, type SharedIssuer, startingWith } from "../../policy/review/pinning.ts";
 import { type Prefix, regexPrefixes } from "../../policy/review/regex-prefixes.ts";
-import { ruleList } from "../../policy/review/rule-fields.ts";
 import { invalidField } from "../../util/errors.ts";
-import { fields } from "../../util/schema.ts";
-import { audienceField, checkUrl, type TypeSettings, url } from "../common/save-checks.ts";
-import { AWS } from "../oidc_generic/vendors.ts";
+import { checkUrl, type SaveChecks } from "../common/save-checks.ts";
 import { parsePrincipalArn } from "./arn.ts";
+import type { AwsConfig } from "./config.ts";
+import { isPatternWithRolePath, withoutRolePath } from "./role-paths.ts";
 import { STANDARD_BODY } from "./signed-request.ts";
 import { readErrorCode } from "./sts-reply.ts";
-import { isPatternWithRolePath, withoutRolePath } from "./verifier.ts";
 
-const schema = fields({
-  allowed_arns: ruleList(
-    "Regexes, one of which must match the caller's whole ARN. A role's ARN matches its sessions.",
-  ),
-  sts_endpoint: v.optional(url("The only STS origin to accept. Default: any of AWS's own.")),
-  ...audienceField,
-});
-
-export type AwsConfig = v.InferOutput<typeof schema>;
+const AWS: SharedIssuer = {
+  name: "AWS",
+  pins: new Map([["arn", startingWith(/^arn:aws[a-z-]*:(iam|sts)::\d{12}:/)]]),
+  cure: "Start every entry with arn:aws:iam::<your 12-digit account>: as plain text.",
+};
 
 /** The start of an account's ARNs, unless what follows is the start of one role's name. */
 const WIDE_ACCOUNT = /arn:(aws[a-z-]*):[^:]+::(\d{12}):(?!(assumed-)?role\/\w)/g;
@@ -41,8 +34,7 @@ function rolesOfWideAccounts({ allowed_arns }: AwsConfig): Population[] {
   );
 }
 
-export const awsSettings: TypeSettings<AwsConfig> = {
-  schema,
+export const awsSaveChecks: SaveChecks<AwsConfig> = {
   constraints: ({ allowed_arns }) => regexConstraint("allowed_arns", "arn", allowed_arns),
   sharedIssuer: () => AWS,
   populations: rolesOfWideAccounts,

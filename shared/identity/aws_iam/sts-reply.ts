@@ -1,6 +1,5 @@
 import type { UpstreamReply } from "../../net/upstream.ts";
-import { isObject, tryParseJson } from "../../util/json.ts";
-import { textOrUndefined } from "../common/verifier.ts";
+import { isObject, textOrUndefined, tryParseJson } from "../../util/json.ts";
 
 export interface CallerIdentity {
   arn: string;

@@ -1,13 +1,21 @@
 import { callUpstream, type UpstreamCall, upstreamOutage } from "../../net/upstream.ts";
-import { literalOf } from "../../policy/regex-syntax.ts";
-import { type Rule, regexRule } from "../../policy/rules.ts";
+import { checkKinds } from "../../policy/checks.ts";
+import { type Rule, regexRule, withHint } from "../../policy/rules.ts";
 import { type Verifier, type VerifyContext, vouch } from "../common/verifier.ts";
 import { type PrincipalArn, parsePrincipalArn, pathlessRoleArn } from "./arn.ts";
+import type { AwsConfig } from "./config.ts";
 import { checkSignedRequest } from "./request-checks.ts";
-import type { AwsConfig } from "./save-checks.ts";
+import { isPatternWithRolePath, withoutRolePath } from "./role-paths.ts";
 import { readSignedRequest, type SignedRequest } from "./signed-request.ts";
 import { partitionOfStsOrigin } from "./sts-hosts.ts";
 import { type CallerIdentity, readCallerIdentity, readErrorCode } from "./sts-reply.ts";
+
+const AWS_CHECKS = checkKinds({
+  sts_host: "sts_host_not_allowed",
+  sts_reply: "sts_rejected",
+  partition: "wrong_partition",
+  allowed_arns: "arn_not_allowed",
+});
 
 const HINT_BY_STS_ERROR = new Map([
   [
@@ -32,7 +40,7 @@ export const awsVerifier: Verifier<AwsConfig, SignedRequest> = {
     const partition = partitionOfStsOrigin(origin);
     const endpoint = method.config.sts_endpoint;
     trail.require(
-      "sts_host",
+      AWS_CHECKS.sts_host,
       endpoint ? origin === new URL(endpoint).origin : partition !== undefined,
       endpoint ?? "https://sts.amazonaws.com, or a region's STS host",
       origin,
@@ -42,7 +50,7 @@ export const awsVerifier: Verifier<AwsConfig, SignedRequest> = {
     const { caller, principal } = await askSts(request, checkSignedRequest(request, context), context);
     trail.verified = true;
     if (partition)
-      trail.require("partition", principal.partition === partition, partition, principal.partition);
+      trail.require(AWS_CHECKS.partition, principal.partition === partition, partition, principal.partition);
 
     const isSession = principal.kind === "assumed-role";
     return vouch(trail, {
@@ -69,7 +77,7 @@ export const awsVerifier: Verifier<AwsConfig, SignedRequest> = {
 async function askSts(
   request: SignedRequest,
   headers: Record<string, string>,
-  { services, trail }: VerifyContext<AwsConfig>,
+  { ports, trail }: VerifyContext<AwsConfig>,
 ): Promise<{ caller: CallerIdentity; principal: PrincipalArn }> {
   const isPost = request.method === "POST";
   const call: UpstreamCall = {
@@ -79,51 +87,38 @@ async function askSts(
     method: request.method,
     headers: isPost ? { "content-type": "application/x-www-form-urlencoded", ...headers } : headers,
     body: isPost ? request.body : undefined,
-    reach: { private: true, loopback: services.allowLoopback },
+    reach: { private: true, loopback: ports.allowLoopback },
   };
-  const reply = await callUpstream(services.fetch, call);
+  const reply = await callUpstream(ports.fetch, call);
 
   if (reply.status !== 200) {
     const code = readErrorCode(reply);
     const blamesCaller =
       [400, 401, 403].includes(reply.status) && code && !/Throttl|LimitExceeded|TooMany/.test(code);
-    if (blamesCaller) throw trail.refusal("sts_reply", "accepted", code, HINT_BY_STS_ERROR.get(code));
+    if (blamesCaller)
+      throw trail.refusal(AWS_CHECKS.sts_reply, "accepted", code, HINT_BY_STS_ERROR.get(code));
     throw upstreamOutage(call, `answered ${reply.status}${code ? ` (${code})` : ""}`);
   }
   const caller = readCallerIdentity(reply);
   const principal = caller && parsePrincipalArn(caller.arn);
   if (!caller || principal?.account !== caller.account)
     throw upstreamOutage(call, "did not send a caller identity");
-  trail.note("sts_reply", true, "accepted", "accepted");
+  trail.note(AWS_CHECKS.sts_reply, true, "accepted", "accepted");
   return { caller, principal };
 }
 
-/** An entry that names one role by an ARN with a path, as that role's sessions would show it. */
-export function withoutRolePath(entry: string): string | undefined {
-  if (!/\/.*\//.test(entry)) return undefined;
-  // Never a regex: in `role/a|arn:…:role/b`, all between the first slash and the last would pass for a path.
-  const arn = parsePrincipalArn(literalOf(entry) ?? (/^[\w+=,.@:/-]+$/.test(entry) ? entry : ""));
-  return arn?.kind === "role" && arn.path !== "/" && !arn.name.includes(".+")
-    ? pathlessRoleArn(arn)
-    : undefined;
-}
-
-export function isPatternWithRolePath(entry: string): boolean {
-  return withoutRolePath(entry) === undefined && /:role\/[^|]*\//.test(entry.replace(/\[[^\]]*\]/g, ""));
-}
-
 function arnRule(entries: string[]): Rule {
-  const rule = regexRule("allowed_arns", entries, ({ workload }) => [
+  const rule = regexRule(AWS_CHECKS.allowed_arns, entries, ({ workload }) => [
     ...new Set([workload.subject, workload.arn ?? ""]),
   ]);
   // Compared as text: as a regex, an entry without its path could admit other roles.
   const roles = new Set(entries.map(withoutRolePath));
   return {
-    ...rule,
-    matches: (arns, pace) => arns.some((arn) => roles.has(arn)) || rule.matches(arns, pace),
-    hint: (arns, identity) =>
+    ...withHint(rule, () =>
       entries.some(isPatternWithRolePath)
         ? "STS does not report a role's path, so a pattern with a path never matches. Match the role's name."
-        : rule.hint(arns, identity),
+        : undefined,
+    ),
+    matches: (arns, pace) => arns.some((arn) => roles.has(arn)) || rule.matches(arns, pace),
   };
 }

@@ -1,31 +1,21 @@
-import { openJwt } from "../../jwt/decode.ts";
 import { type KeySource, keySourceOf } from "../../jwt/key-source.ts";
 import type { Method } from "../../model/configuration.ts";
+import { CHECKS, checkKinds } from "../../policy/checks.ts";
 import { caselessRule, claimRules, subjectOf, withHint } from "../../policy/rules.ts";
 import { oncePer } from "../../util/bounded-map.ts";
 import type { JsonObject } from "../../util/json.ts";
+import { textOrUndefined } from "../../util/json.ts";
 import { noteStandardClaims, requireIssuer, requireSubject, vouchForJwt } from "../common/jwt-claims.ts";
 import { verifySignature } from "../common/jwt-signature.ts";
 import { type JwtVerifier, tokenField } from "../common/jwt-verifier.ts";
-import { textOrUndefined } from "../common/verifier.ts";
-import type { AzureConfig } from "./save-checks.ts";
+import { openJwt } from "../common/open-jwt.ts";
+import { CLOUDS, GUID, isMicrosoftIssuer } from "./clouds.ts";
+import type { AzureConfig } from "./config.ts";
 
-const CLOUDS = {
-  public: { v1: "sts.windows.net", v2: "login.microsoftonline.com", keys: "login.microsoftonline.com" },
-  usgov: { v1: "sts.windows.net", v2: "login.microsoftonline.us", keys: "login.microsoftonline.us" },
-  china: {
-    v1: "sts.chinacloudapi.cn",
-    v2: "login.partner.microsoftonline.cn",
-    keys: "login.chinacloudapi.cn",
-  },
-};
-
-export const GUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
-
-export function isMicrosoftIssuer(iss: unknown): boolean {
-  const host = textOrUndefined(iss)?.split("/", 3)[2];
-  return Object.values(CLOUDS).some(({ v1, v2 }) => host === v1 || host === v2);
-}
+const AZURE_CHECKS = checkKinds({
+  tenant: "wrong_tenant",
+  allowed_object_ids: "object_id_not_allowed",
+});
 
 function issuersOf(
   claims: JsonObject,
@@ -59,7 +49,12 @@ export const azureVerifier: JwtVerifier<AzureConfig> = {
 
     // Tenants share signing keys, so the signature alone says nothing about the tenant.
     const pinned = method.config.tenant_id;
-    trail.require("tenant", pinned ? tenant === pinned : GUID.test(tenant), pinned ?? "a tenant's GUID", tid);
+    trail.require(
+      AZURE_CHECKS.tenant,
+      pinned ? tenant === pinned : GUID.test(tenant),
+      pinned ?? "a tenant's GUID",
+      tid,
+    );
     const [v1Issuer, v2Issuer] = issuersOf(jwt.claims, method.config);
     requireIssuer(jwt, [v1Issuer, v2Issuer], trail, "For a sovereign cloud, set cloud to usgov or china.");
 
@@ -67,7 +62,7 @@ export const azureVerifier: JwtVerifier<AzureConfig> = {
     if (key.issuer !== undefined) {
       const keyIssuer = key.issuer.replace(/\{tenantid\}/i, tenant);
       trail.require(
-        "signing_key",
+        CHECKS.signing_key,
         keyIssuer.includes(`/${tenant}/`),
         "a key for this tenant",
         `a key for ${keyIssuer}`,
@@ -96,7 +91,7 @@ export const azureVerifier: JwtVerifier<AzureConfig> = {
   rules: ({ allowed_object_ids: ids, custom_claim_rules }) => [
     ...(ids
       ? [
-          withHint(caselessRule("allowed_object_ids", ids, subjectOf), (_values, { workload }) =>
+          withHint(caselessRule(AZURE_CHECKS.allowed_object_ids, ids, subjectOf), (_values, { workload }) =>
             ids.includes(workload.client_id ?? "")
               ? "The rule lists this identity's client id. It needs the object (principal) id."
               : undefined,

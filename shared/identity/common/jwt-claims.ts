@@ -1,8 +1,11 @@
 import type { UnverifiedJwt } from "../../jwt/decode.ts";
+import type { Workload } from "../../model/token-claims.ts";
 import type { CheckTrail } from "../../policy/checks.ts";
+import { CHECKS } from "../../policy/checks.ts";
 import { nearMissHint } from "../../policy/hints.ts";
+import type { VerifiedIdentity } from "../../policy/verified-identity.ts";
 import { isoSeconds } from "../../util/time.ts";
-import { type VerifiedIdentity, type VerifyContext, vouch, type Workload } from "./verifier.ts";
+import { type VerifyContext, vouch } from "./verifier.ts";
 
 const CLOCK_SKEW_SECONDS = 60;
 
@@ -19,7 +22,7 @@ export function requireIssuer(
 ): void {
   const { iss } = jwt.claims;
   trail.require(
-    "issuer",
+    CHECKS.issuer,
     issuers.includes(iss as string),
     issuers,
     iss,
@@ -34,7 +37,7 @@ export function noteAudience(
 ): void {
   const named: unknown[] = Array.isArray(presented) ? presented : [presented];
   trail.note(
-    "audience",
+    CHECKS.audience,
     audiences.some((audience) => named.includes(audience)),
     audiences,
     presented,
@@ -51,12 +54,12 @@ export function noteStandardClaims(
   context: VerifyContext<JwtSettings>,
   audienceAdvice?: string,
 ): void {
-  const { trail, services, method } = context;
+  const { trail, ports, method } = context;
   const { aud, cnf } = jwt.claims;
   noteAudience(aud, context, audienceAdvice);
-  noteLifetime(jwt, services.now() / 1000, method.config.max_token_age_seconds, trail);
+  noteLifetime(jwt, ports.now() / 1000, method.config.max_token_age_seconds, trail);
   trail.note(
-    "not_bound",
+    CHECKS.not_bound,
     cnf === undefined,
     "no cnf claim",
     cnf === undefined ? "none" : "a cnf claim",
@@ -73,7 +76,7 @@ function noteLifetime(
   const { exp, nbf, iat } = claims;
   if (isTime(exp)) {
     trail.note(
-      "expiry",
+      CHECKS.expiry,
       now < exp + CLOCK_SKEW_SECONDS,
       () => `after ${isoSeconds(now)}`,
       () => isoSeconds(exp),
@@ -81,7 +84,7 @@ function noteLifetime(
     );
   } else {
     trail.note(
-      "has_expiry",
+      CHECKS.has_expiry,
       false,
       "an exp claim that is a number",
       exp,
@@ -92,7 +95,7 @@ function noteLifetime(
   const starts = [nbf, iat].filter((time) => time !== undefined);
   const start = starts.every(isTime) ? Math.max(0, ...starts) : Number.NaN;
   trail.note(
-    "not_before",
+    CHECKS.not_before,
     start <= now + CLOCK_SKEW_SECONDS,
     () => `nbf and iat before ${isoSeconds(now)}`,
     () => starts.map((time) => (isTime(time) ? isoSeconds(time) : time)),
@@ -105,7 +108,7 @@ function noteLifetime(
   if (maxAge === undefined) return;
   const age = isTime(iat) ? Math.round(now - iat) : undefined;
   trail.note(
-    "token_age",
+    CHECKS.token_age,
     age !== undefined && age <= maxAge + CLOCK_SKEW_SECONDS,
     `at most ${maxAge} s`,
     age === undefined ? "no iat claim" : `${age} s`,
@@ -126,7 +129,7 @@ const SUBJECT = /^.{1,2048}$/s;
 /** The token's subject, which goes into the issued token. */
 export function requireSubject(subject: unknown, trail: CheckTrail, claim = "sub"): string {
   const isText = typeof subject === "string" && SUBJECT.test(subject);
-  trail.require("subject_format", isText, `a ${claim} claim of 1 to 2048 characters`, subject);
+  trail.require(CHECKS.subject_format, isText, `a ${claim} claim of 1 to 2048 characters`, subject);
   return subject as string;
 }
 

@@ -1,8 +1,8 @@
-import { compactVerify } from "jose";
 import type { UnverifiedJwt } from "../../jwt/decode.ts";
 import { keysAtHand } from "../../jwt/hosted-issuers.ts";
-import { fitsAlgorithm, importKey, type TrustedKey } from "../../jwt/key-set.ts";
+import { fitsAlgorithm, isSignedBy, type TrustedKey } from "../../jwt/key-set.ts";
 import type { KeySource, RemoteKeys } from "../../jwt/key-source.ts";
+import { CHECKS } from "../../policy/checks.ts";
 import { onceForLogin, type VerifyContext } from "./verifier.ts";
 
 /** Returns the key that signed the token. Keys come from `source` alone: `jku`, `jwk` and `x5u` are never read. */
@@ -11,7 +11,7 @@ export async function verifySignature(
   source: KeySource,
   context: VerifyContext<unknown>,
 ): Promise<TrustedKey> {
-  const { services, trail } = context;
+  const { ports, trail } = context;
   const { alg, kid } = jwt.header as { alg: string; kid?: string };
   let offered: TrustedKey[] = [];
   let candidates: TrustedKey[] = [];
@@ -32,41 +32,32 @@ export async function verifySignature(
     }
     return kid && keys.some((key) => key.kid === kid) ? null : undefined;
   };
-  const atHand = await keysAtHand(source, services);
+  const atHand = await keysAtHand(source, ports);
   const signer = await (atHand
     ? attempt(atHand.keys)
-    : services.issuerKeys.search(source as RemoteKeys, attempt));
+    : ports.issuerKeys.search(source as RemoteKeys, attempt));
 
   const presented = `${kid ?? "no kid"} (${alg})`;
   const cure = atHand ? (atHand.advice ?? "If the issuer has rotated its keys, paste the new ones.") : "";
   if (candidates.length === 0) {
     const known = offered.map((key) => `${key.kid ?? "no kid"} (${key.alg ?? key.jwk.crv ?? key.jwk.kty})`);
     throw trail.refusal(
-      "signing_key",
+      CHECKS.signing_key,
       known,
       presented,
       `No trusted key has this kid and fits this algorithm. ${cure}`.trim(),
     );
   }
-  trail.note("signing_key", true, "a trusted key", presented);
+  trail.note(CHECKS.signing_key, true, "a trusted key", presented);
   if (!signer) {
     throw trail.refusal(
-      "signature",
+      CHECKS.signature,
       "valid",
       "invalid",
       `The token was changed, or signed by a key that this method does not trust. ${cure}`.trim(),
     );
   }
-  trail.note("signature", true, "valid", "valid");
+  trail.note(CHECKS.signature, true, "valid", "valid");
   trail.verified = true;
   return signer;
-}
-
-export async function isSignedBy(compact: string, key: TrustedKey, algorithm: string): Promise<boolean> {
-  try {
-    await compactVerify(compact, await importKey(key, algorithm));
-    return true;
-  } catch {
-    return false;
-  }
 }

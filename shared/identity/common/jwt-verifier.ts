@@ -1,9 +1,8 @@
 import { readTokenField } from "../../jwt/decode.ts";
 import type { KeySource } from "../../jwt/key-source.ts";
 import type { Method } from "../../model/configuration.ts";
-import type { Services } from "../../services.ts";
 import type { JsonObject } from "../../util/json.ts";
-import type { Verifier } from "./verifier.ts";
+import type { Verifier, VerifierPorts } from "./verifier.ts";
 
 /** A verifier whose credential is one JWT. */
 export interface JwtVerifier<Config = unknown> extends Verifier<Config, string> {
@@ -11,7 +10,7 @@ export interface JwtVerifier<Config = unknown> extends Verifier<Config, string> 
   issuerOf(config: Config): string;
   /** The same label, from unverified claims. It picks among methods, and proves nothing. */
   issuerClaimedBy(claims: JsonObject): unknown;
-  keySource(method: Method<Config>, services: Services): KeySource | Promise<KeySource>;
+  keySource(method: Method<Config>, ports: VerifierPorts): KeySource | Promise<KeySource>;
 }
 
 export function tokenField(field: string): Pick<JwtVerifier, "credentialField" | "readCredential"> {

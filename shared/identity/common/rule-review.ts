@@ -2,78 +2,63 @@ import { openRulesWarnings } from "../../policy/review/open-rules.ts";
 import { claimOf, isPinned } from "../../policy/review/pinning.ts";
 import { regexSizeProblem, regexWarnings } from "../../policy/review/regex-rules.ts";
 import { invalidField, type RequestError } from "../../util/errors.ts";
-import { mayReachAgents, projectOfWildcard, reachesAgents } from "../gcp_iam/service-agents.ts";
-import type { TypeSettings } from "./save-checks.ts";
+import type { SaveChecks } from "./save-checks.ts";
 
 /** Why these rules cannot be saved, though the first release took them. Stored rules get a warning in its place. */
 export async function newRulesProblem(
-  settings: TypeSettings,
+  checks: SaveChecks,
   config: unknown,
 ): Promise<RequestError | undefined> {
-  const tooCostly = await regexSizeProblem(settings.constraints(config));
-  const agents = tooCostly ? undefined : await onlyOwnerRule(settings, config, reachesAgents);
-  return tooCostly ?? (agents && invalidField(`config.${agents.field}`, admitsAgents(agents.project)));
+  const tooCostly = await regexSizeProblem(checks.constraints(config));
+  const falsePin = tooCostly ? undefined : await findFalsePin(checks, config, "known");
+  return tooCostly ?? (falsePin && invalidField(`config.${falsePin.field}`, falsePin.problem));
 }
 
-export function haveSameRules(settings: TypeSettings, one: unknown, other: unknown): boolean {
+export function haveSameRules(checks: SaveChecks, one: unknown, other: unknown): boolean {
   // In any order, because a client that sends a config back may have sorted its claims.
   const rulesOf = (config: unknown): string =>
-    settings
+    checks
       .constraints(config)
       .map((rule) => JSON.stringify(rule))
       .sort()
       .join();
-  return settings.sharedIssuer?.(one) === settings.sharedIssuer?.(other) && rulesOf(one) === rulesOf(other);
+  return checks.sharedIssuer?.(one) === checks.sharedIssuer?.(other) && rulesOf(one) === rulesOf(other);
 }
 
 /** The warnings that every type's rules can earn. */
-export async function ruleWarnings(settings: TypeSettings, config: unknown): Promise<string[]> {
-  const constraints = settings.constraints(config);
+export async function ruleWarnings(checks: SaveChecks, config: unknown): Promise<string[]> {
+  const constraints = checks.constraints(config);
   const tooCostly = await regexSizeProblem(constraints);
   return [
-    ...(await agentWarnings(settings, config)),
-    ...(await openRulesWarnings(constraints, settings.populations?.(config) ?? [])),
+    ...(await falsePinWarnings(checks, config)),
+    ...(await openRulesWarnings(constraints, checks.populations?.(config) ?? [])),
     ...(tooCostly ? [`${STORED_ONLY} ${tooCostly.message}`] : []),
-    ...(await regexWarnings(constraints, (value) => settings.canBeSubject?.(value, config) ?? true)),
+    ...(await regexWarnings(constraints, (value) => checks.canBeSubject?.(value, config) ?? true)),
   ];
 }
 
 const STORED_ONLY = "These rules still work, but could not be saved anew.";
 
-function admitsAgents(project: string): string {
-  return `would admit strangers: ${project} is a project of Google's own, in which every customer has an account. Name your own account there by its whole address, which holds your project's number.`;
+async function falsePinWarnings(checks: SaveChecks, config: unknown): Promise<string[]> {
+  const known = await findFalsePin(checks, config, "known");
+  if (known) return [`${STORED_ONLY} config.${known.field}: ${known.problem}`];
+  const suspected = await findFalsePin(checks, config, "suspected");
+  return suspected ? [suspected.problem] : [];
 }
 
-async function agentWarnings(settings: TypeSettings, config: unknown): Promise<string[]> {
-  const known = await onlyOwnerRule(settings, config, reachesAgents);
-  if (known) return [`${STORED_ONLY} config.${known.field}: ${admitsAgents(known.project)}`];
-  const doubtful = await onlyOwnerRule(settings, config, mayReachAgents);
-  if (!doubtful) return [];
-  return [
-    `Make sure that the project ${doubtful.project} is yours: gcloud projects describe ${doubtful.project}. The rule resembles the addresses of Google's service agents, and in a project of Google's own every customer has an account.`,
-  ];
-}
-
-/** Finds a rule on Google addresses with a suspect entry, unless the other rules name an owner without it. */
-async function onlyOwnerRule(
-  settings: TypeSettings,
+/** Finds a rule that only seems to name an owner, unless the other rules name one without it. */
+async function findFalsePin(
+  checks: SaveChecks,
   config: unknown,
-  isSuspect: (entry: string) => boolean,
-): Promise<{ field: string; project: string } | undefined> {
-  const issuer = settings.sharedIssuer?.(config);
-  if (!issuer?.addressClaim) return undefined;
-  const constraints = settings.constraints(config);
-  const suspects = constraints.filter(
-    (rule) => claimOf(rule) === issuer.addressClaim && rule.entries.some(isSuspect),
-  );
+  certainty: "known" | "suspected",
+): Promise<{ field: string; problem: string } | undefined> {
+  const issuer = checks.sharedIssuer?.(config);
+  if (!issuer?.falsePins) return undefined;
+  const { claim, [certainty]: problemOf } = issuer.falsePins;
+  const constraints = checks.constraints(config);
+  const suspects = constraints.filter((rule) => claimOf(rule) === claim && rule.entries.some(problemOf));
+  const others = constraints.filter((rule) => !suspects.includes(rule));
   const [first] = suspects;
-  if (
-    !first ||
-    (await isPinned(
-      issuer,
-      constraints.filter((rule) => !suspects.includes(rule)),
-    ))
-  )
-    return undefined;
-  return { field: first.field, project: projectOfWildcard(first.entries.find(isSuspect) ?? "") ?? "" };
+  if (!first || (await isPinned(issuer, others))) return undefined;
+  return { field: first.field, problem: problemOf(first.entries.find(problemOf) ?? "") ?? "" };
 }

@@ -1,22 +1,20 @@
-import * as v from "valibot";
 import { hostedIssuerName } from "../../jwt/hosted-issuers.ts";
+import { algorithmsFor, importKey, type KeySetFormat, readKeySet } from "../../jwt/key-set.ts";
 import type { KeySettings } from "../../jwt/key-source.ts";
 import type { Method } from "../../model/configuration.ts";
+import type { Platform } from "../../model/platform.ts";
 import { upstreamUrlProblem } from "../../net/address.ts";
 import type { Population } from "../../policy/review/open-rules.ts";
 import type { Constraint, SharedIssuer } from "../../policy/review/pinning.ts";
-import { customClaimRules } from "../../policy/review/rule-fields.ts";
-import type { Platform, Services } from "../../services.ts";
 import { invalidField } from "../../util/errors.ts";
-import { described, flag, line, type Schema, wholeNumber } from "../../util/schema.ts";
+import type { JsonObject } from "../../util/json.ts";
 import { withoutTrailingSlash } from "../../util/text.ts";
-import { checkKeysImport, pastedKeySet } from "./key-fields.ts";
+import type { VerifierPorts } from "./verifier.ts";
 
 export type Deployment = Pick<Platform, "issuer" | "allowLoopback" | "trustsPrivateCa">;
 
-/** How one identity type's `config` is judged. Saving uses no network. */
-export interface TypeSettings<Config = unknown> {
-  schema: Schema<Config>;
+/** How one identity type's `config` is judged, once its schema has taken it. Saving uses no network. */
+export interface SaveChecks<Config = unknown> {
   /** The rules, as they are written. */
   constraints(config: Config): Constraint[];
   /** The issuer, if it serves strangers too. One of the rules must then name an owner. */
@@ -30,8 +28,12 @@ export interface TypeSettings<Config = unknown> {
   warnings(method: Method<Config>): string[] | Promise<string[]>;
   /** Fills in what follows from the deployment, before `check`. */
   complete?(config: Config, deployment: Deployment): Config;
+  /** What tells apart those who vouch under one issuer's name. A change of it gets a warning. */
+  whoVouches?(config: Config): string | undefined;
+  /** Of a type that takes `reviewer_token`: where that is sent. It is sealed for this destination alone. */
+  reviewerDestination?(config: Config): string;
   /** How `check` on the admin API reaches this method's upstream. Undefined fetches its keys. */
-  probe?(method: Method<Config>, services: Services): Probe | undefined;
+  probe?(method: Method<Config>, ports: VerifierPorts): Probe | undefined;
 }
 
 export interface Probe {
@@ -40,25 +42,6 @@ export interface Probe {
   /** Says what it found, or throws an Outage. */
   run(): Promise<string>;
 }
-
-export function url(description: string): Schema<string> {
-  return described(line(2048), description);
-}
-
-export const audienceField = {
-  expected_audience: v.optional(
-    described(line(1024), "The audience that the credential must name, compared whole."),
-  ),
-};
-
-export const jwtFields = {
-  ...audienceField,
-  jwks: v.optional(pastedKeySet("jwks", "The issuer's public keys, in place of fetching them.")),
-  jwks_uri: v.optional(url("Where the issuer's keys are, in place of discovery.")),
-  custom_claim_rules: v.optional(customClaimRules),
-  max_token_age_seconds: v.optional(described(wholeNumber(1), "Refuses a token whose iat is older.")),
-  single_use: v.optional(described(flag, "Lets each token log in once.")),
-};
 
 export function checkUrl(field: string, value: string | undefined, { allowLoopback }: Deployment): void {
   const problem = value && upstreamUrlProblem(value, { private: true, loopback: allowLoopback });
@@ -75,6 +58,19 @@ export function checkIssuer(field: string, issuer: string, isCalled: boolean, de
   if (!isCalled || hostedIssuerName(deployment.issuer, issuer)) return;
   checkUrl(field, issuer, deployment);
   if (issuer.includes("?")) throw refuse("must not have a query.");
+}
+
+/** A key that was damaged in pasting would otherwise show only as a bad signature. */
+export async function checkKeysImport(
+  field: string,
+  document: JsonObject | undefined,
+  format: KeySetFormat,
+): Promise<void> {
+  for (const key of readKeySet(document, format) ?? []) {
+    await importKey(key, algorithmsFor(key)[0] ?? "").catch(() => {
+      throw invalidField(`config.${field}`, "holds a damaged key. Paste it again, whole.");
+    });
+  }
 }
 
 export async function checkKeySettings(

@@ -1,33 +1,14 @@
+import type { IssuerKeyCache } from "../../jwt/issuer-key-cache.ts";
+import { generatedAudience } from "../../model/audiences.ts";
 import type { Method } from "../../model/configuration.ts";
+import type { Platform } from "../../model/platform.ts";
 import type { CheckTrail } from "../../policy/checks.ts";
+import type { NearMiss } from "../../policy/hints.ts";
 import type { Rule } from "../../policy/rules.ts";
-import type { Services } from "../../services.ts";
+import type { Proof, VerifiedIdentity } from "../../policy/verified-identity.ts";
+import type { RecordCache } from "../../store/record-cache.ts";
+import type { Sealer } from "../../store/sealer.ts";
 import type { JsonObject } from "../../util/json.ts";
-
-export type TypeName = "k8s_sa" | "aws_iam" | "gcp_iam" | "azure_msi" | "oidc_generic" | "spiffe";
-
-/** The `workload` claim of an issued token. */
-export interface Workload {
-  type: TypeName;
-  issuer: string;
-  subject: string;
-  [attribute: string]: string | undefined;
-}
-
-interface Proof {
-  workload: Workload;
-  /** For custom claim rules. */
-  claims: JsonObject;
-  /** Of their JSON text, which bounds the work of looking through them. */
-  claimsLength: number;
-  /** Present when the credential may be used only once. */
-  singleUse?: { content: string; expiresAt: number } | undefined;
-}
-
-declare const vouchedFor: unique symbol;
-
-/** What policy accepts. Decoding a credential never yields one. */
-export type VerifiedIdentity = Proof & { readonly [vouchedFor]: true };
 
 /** The last step of every verifier, and for verifiers alone. */
 export function vouch(trail: CheckTrail, proof: Proof): VerifiedIdentity {
@@ -35,8 +16,15 @@ export function vouch(trail: CheckTrail, proof: Proof): VerifiedIdentity {
   return proof as VerifiedIdentity;
 }
 
+/** All that a verifier can reach. It cannot sign, and the only thing that it can write is an issuer's keys. */
+export interface VerifierPorts extends Pick<Platform, "issuer" | "now" | "fetch" | "allowLoopback"> {
+  records: Pick<RecordCache, "get">;
+  issuerKeys: IssuerKeyCache;
+  sealer: Pick<Sealer, "open">;
+}
+
 export interface VerifyContext<Config> {
-  services: Services;
+  ports: VerifierPorts;
   method: Method<Config>;
   /** The credential must name one of these. */
   audiences: string[];
@@ -58,16 +46,23 @@ export function onceForLogin<Result>(
 }
 
 export interface Verifier<Config = unknown, Credential = unknown> {
-  type: TypeName;
+  /** The name of its identity type. */
+  type: string;
   /** The login field whose presence selects this type. */
   credentialField: string;
+  /** Whether a method that sets no audience expects one that is generated for it, and not Tokenferry's URL. */
+  generatesAudience?: boolean;
   /** Judges shape alone, before any method is loaded. */
   readCredential(body: JsonObject): Credential;
   /** Throws a Refusal, or an Outage when it cannot tell. */
   verify(credential: Credential, context: VerifyContext<Config>): Promise<VerifiedIdentity>;
   rules(config: Config): Rule[];
+  /** More ways in which a value can just miss a rule. Asked for only when a rule has failed. */
+  nearMisses?: () => Promise<NearMiss[]>;
 }
 
-export function textOrUndefined(value: unknown): string | undefined {
-  return typeof value === "string" ? value : undefined;
+/** The audience that a credential must name. There always is one. */
+export function expectedAudience(issuer: string, method: Method, { generatesAudience }: Verifier): string {
+  const configured = (method.config as { expected_audience?: string }).expected_audience;
+  return configured ?? (generatesAudience ? generatedAudience(issuer, method.client_id) : issuer);
 }

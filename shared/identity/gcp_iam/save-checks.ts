@@ -1,29 +1,12 @@
-import * as v from "valibot";
 import {
   type Constraint,
   claimConstraints,
   regexConstraint,
   wildcardConstraint,
 } from "../../policy/review/pinning.ts";
-import { ruleList } from "../../policy/review/rule-fields.ts";
-import { fields, matching } from "../../util/schema.ts";
-import { checkKeySettings, jwtFields, requireSomeRule, type TypeSettings } from "../common/save-checks.ts";
-import { GOOGLE } from "../oidc_generic/vendors.ts";
-
-const address = matching(
-  /^[\w.%+'-]+@[A-Za-z0-9.-]+$/,
-  'must be one whole e-mail address, not a pattern. For a whole project, use custom_claim_rules: {"email": "*@<project>.iam.gserviceaccount.com"}',
-);
-
-const schema = fields({
-  allowed_emails: v.optional(
-    ruleList("Service accounts' addresses. Only a verified address counts.", address),
-  ),
-  allowed_subjects: v.optional(ruleList("Regexes, one of which must match the account's whole numeric id.")),
-  ...jwtFields,
-});
-
-export type GcpConfig = v.InferOutput<typeof schema>;
+import { checkKeySettings, requireSomeRule, type SaveChecks } from "../common/save-checks.ts";
+import type { GcpConfig } from "./config.ts";
+import { GOOGLE } from "./owners.ts";
 
 function constraints(config: GcpConfig): Constraint[] {
   return [
@@ -33,8 +16,7 @@ function constraints(config: GcpConfig): Constraint[] {
   ];
 }
 
-export const gcpSettings: TypeSettings<GcpConfig> = {
-  schema,
+export const gcpSaveChecks: SaveChecks<GcpConfig> = {
   constraints,
   sharedIssuer: () => GOOGLE,
 

@@ -1,3 +1,5 @@
+import type { FalsePins, Pin } from "../../policy/review/pinning.ts";
+
 // Google gives every customer service agents, whose addresses lie in projects of Google's own. A wildcard over such a
 // project looks like a rule for one customer, and admits them all. The names are those at
 // https://cloud.google.com/iam/docs/service-agents in April 2026, and three that it leaves out.
@@ -24,20 +26,45 @@ const LOOKALIKE =
 const AGENT_NAME = /^(service|project|bq)-(org-|folder-|project-)?\*@/;
 
 /** The project whose every address a wildcard entry may match, and no other's. */
-export function projectOfWildcard(entry: string): string | undefined {
+function projectOfWildcard(entry: string): string | undefined {
   return entry.includes("*") ? /@([a-z0-9-]+)\.iam\.gserviceaccount\.com$/.exec(entry)?.[1] : undefined;
 }
 
-export function wasNeverAccepted(project: string): boolean {
+function wasNeverAccepted(project: string): boolean {
   return AGENT_PROJECTS.some((names) => names.test(project));
 }
 
-export function reachesAgents(entry: string): boolean {
+function reachesAgents(entry: string): boolean {
   const project = projectOfWildcard(entry) ?? "";
   return wasNeverAccepted(project) || ONCE_ACCEPTED_AGENT_PROJECTS.some((names) => names.test(project));
 }
 
-export function mayReachAgents(entry: string): boolean {
+function mayReachAgents(entry: string): boolean {
   const project = projectOfWildcard(entry);
   return project !== undefined && (reachesAgents(entry) || LOOKALIKE.test(project) || AGENT_NAME.test(entry));
+}
+
+/**
+ * One address, or one project's service accounts. Other wildcards can reach Google's shared domains.
+ * A new rule must also pass `agentAddresses`, which knows more of Google's own projects.
+ */
+export const ownAddresses: Pin = ({ whole }, entry) => {
+  const project = projectOfWildcard(entry);
+  return whole || (project !== undefined && !wasNeverAccepted(project));
+};
+
+/** For a claim that holds the addresses of service accounts. */
+export function agentAddresses(claim: string): FalsePins {
+  return { claim, known: knownAgents, suspected: suspectedAgents };
+}
+
+function knownAgents(entry: string): string | undefined {
+  if (!reachesAgents(entry)) return undefined;
+  return `would admit strangers: ${projectOfWildcard(entry)} is a project of Google's own, in which every customer has an account. Name your own account there by its whole address, which holds your project's number.`;
+}
+
+function suspectedAgents(entry: string): string | undefined {
+  if (!mayReachAgents(entry)) return undefined;
+  const project = projectOfWildcard(entry);
+  return `Make sure that the project ${project} is yours: gcloud projects describe ${project}. The rule resembles the addresses of Google's service agents, and in a project of Google's own every customer has an account.`;
 }

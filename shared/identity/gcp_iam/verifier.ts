@@ -1,6 +1,7 @@
-import { openJwt } from "../../jwt/decode.ts";
 import { keySourceOf } from "../../jwt/key-source.ts";
 import type { Method } from "../../model/configuration.ts";
+import type { Workload } from "../../model/token-claims.ts";
+import { checkKinds } from "../../policy/checks.ts";
 import { claimTexts } from "../../policy/claim-path.ts";
 import {
   attribute,
@@ -13,11 +14,18 @@ import {
   withHint,
 } from "../../policy/rules.ts";
 import { oncePer } from "../../util/bounded-map.ts";
+import { textOrUndefined } from "../../util/json.ts";
 import { noteStandardClaims, requireIssuer, requireSubject, vouchForJwt } from "../common/jwt-claims.ts";
 import { verifySignature } from "../common/jwt-signature.ts";
 import { type JwtVerifier, tokenField } from "../common/jwt-verifier.ts";
-import { textOrUndefined, type Workload } from "../common/verifier.ts";
-import type { GcpConfig } from "./save-checks.ts";
+import { openJwt } from "../common/open-jwt.ts";
+import type { GcpConfig } from "./config.ts";
+
+const GOOGLE_CHECKS = checkKinds({
+  email_verified: "email_not_verified",
+  allowed_emails: "email_not_allowed",
+  allowed_subjects: "subject_not_allowed",
+});
 
 const ISSUER = "https://accounts.google.com";
 const ISSUER_SPELLINGS = [ISSUER, "accounts.google.com"];
@@ -59,8 +67,10 @@ export const gcpVerifier: JwtVerifier<GcpConfig> = {
       allowed_emails || Object.keys(custom_claim_rules).some((path) => /^("?)email\1(\.|$)/.test(path));
     return [
       ...(usesEmail ? [emailIsVerified] : []),
-      ...(allowed_emails ? [caselessRule("allowed_emails", allowed_emails, attribute("email"))] : []),
-      ...(allowed_subjects ? [regexRule("allowed_subjects", allowed_subjects, subjectOf)] : []),
+      ...(allowed_emails
+        ? [caselessRule(GOOGLE_CHECKS.allowed_emails, allowed_emails, attribute("email"))]
+        : []),
+      ...(allowed_subjects ? [regexRule(GOOGLE_CHECKS.allowed_subjects, allowed_subjects, subjectOf)] : []),
       ...claimRules(custom_claim_rules),
     ].map((rule) =>
       withHint(rule, (values, { claims }) => missingClaimAdvice(rule, values, claims.email !== undefined)),
@@ -69,7 +79,7 @@ export const gcpVerifier: JwtVerifier<GcpConfig> = {
 };
 
 // A token with no address at all passes here, and fails the rule that asks for one.
-const emailIsVerified: Rule = wildcardRule("email_verified", ["true"], ({ claims }) => [
+const emailIsVerified: Rule = wildcardRule(GOOGLE_CHECKS.email_verified, ["true"], ({ claims }) => [
   String(claims.email === undefined || claims.email_verified === true),
 ]);
 

@@ -1,71 +1,23 @@
-import * as v from "valibot";
 import { hostedIssuerName } from "../../jwt/hosted-issuers.ts";
 import { importPemBlock } from "../../jwt/pem-keys.ts";
-import type { Population } from "../../policy/review/open-rules.ts";
 import { claimConstraints, wildcardConstraint } from "../../policy/review/pinning.ts";
-import { ruleList } from "../../policy/review/rule-fields.ts";
 import { invalidField } from "../../util/errors.ts";
 import { readPublicPem } from "../../util/pem.ts";
-import { described, fields, matching, oneOf } from "../../util/schema.ts";
-import { pemText } from "../common/key-fields.ts";
 import {
   checkIssuer,
   checkKeySettings,
   checkUrl,
   type Deployment,
-  jwtFields,
-  type TypeSettings,
-  url,
+  type SaveChecks,
 } from "../common/save-checks.ts";
-import { apiServerOf, reviewToken } from "./token-review.ts";
-
-const objectName = matching(
-  /^[a-z0-9*.-]+$/,
-  "must be one Kubernetes name, in lower case. * is a wildcard; this is not a regex.",
-  253,
-);
-
-const schema = fields({
-  issuer: url("The token's iss claim, exactly."),
-  validation: v.optional(
-    described(oneOf(["token_review", "jwks"]), "Ask the cluster (the default), or verify with its keys."),
-  ),
-  api_server_url: v.optional(url("Default: issuer.")),
-  ca_cert_pem: v.optional(described(pemText, "The cluster's CA, trusted for this method's calls alone.")),
-  reviewer_token: v.optional(
-    v.pipe(
-      matching(/^[!-~]+$/, "must be the token alone, with no spaces.", 16_384),
-      v.metadata({
-        writeOnly: true,
-        description: "Of an account with system:auth-delegator. Stored encrypted, and never shown.",
-      }),
-    ),
-  ),
-  allowed_namespaces: ruleList("Namespaces. * is a wildcard.", objectName),
-  allowed_sa_names: ruleList("Service accounts' names. * is a wildcard.", objectName),
-  ...jwtFields,
-});
-
-/** As stored: `reviewer_token` has been moved out, and sealed. */
-export type K8sConfig = Omit<v.InferOutput<typeof schema>, "reviewer_token">;
+import type { K8sConfig } from "./config.ts";
+import { CLUSTER } from "./population.ts";
+import { apiServerOf, reviewerDestination, reviewToken } from "./token-review.ts";
 
 const IN_CLUSTER_NAME = /^https:\/\/kubernetes\.default(\.svc(\.[\w.-]+)?)?(:\d+)?$/;
 const MANAGED_ISSUER = /^https:\/\/(oidc\.eks\.|container\.googleapis\.com\/|[\w.]+\.oic\.prod-aks\.)/;
 
-const OBJECT_NAMES = ["api", "9z-0"];
-
-export const CLUSTER: Population = {
-  name: "every service account of the cluster",
-  examples: {
-    sub: OBJECT_NAMES.map((name) => `system:serviceaccount:${name}:${name}`),
-    "kubernetes.io\nnamespace": OBJECT_NAMES,
-    "kubernetes.io\nserviceaccount\nname": OBJECT_NAMES,
-  },
-};
-
-export const k8sSettings: TypeSettings<K8sConfig> = {
-  schema,
-
+export const k8sSaveChecks: SaveChecks<K8sConfig> = {
   constraints: (config) => [
     ...wildcardConstraint("allowed_namespaces", '"kubernetes.io".namespace', config.allowed_namespaces),
     ...wildcardConstraint("allowed_sa_names", '"kubernetes.io".serviceaccount.name', config.allowed_sa_names),
@@ -73,21 +25,23 @@ export const k8sSettings: TypeSettings<K8sConfig> = {
   ],
 
   populations: () => [CLUSTER],
+  whoVouches: ({ api_server_url, issuer }) => api_server_url ?? issuer,
+  reviewerDestination,
 
   // An issuer that we host has keys, and no API server to ask.
   complete: (config, deployment) =>
     isHostedHere(config, deployment) ? { validation: "jwks", ...config } : config,
 
-  probe(method, services) {
+  probe(method, ports) {
     if (method.config.validation === "jwks") return undefined;
     return {
       name: "cluster",
       expected: "an answer to a TokenReview",
       async run() {
         const status = await reviewToken("tokenferry-check", {
-          services,
+          ports,
           method,
-          audiences: [services.issuer],
+          audiences: [ports.issuer],
         });
         return status
           ? "an answer, and the reviewer is accepted"

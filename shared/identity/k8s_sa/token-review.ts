@@ -2,7 +2,7 @@ import { callUpstream, type UpstreamCall, upstreamOutage } from "../../net/upstr
 import { isObject, type JsonObject, tryParseJson } from "../../util/json.ts";
 import { withoutTrailingSlash } from "../../util/text.ts";
 import { onceForLogin, type VerifyContext } from "../common/verifier.ts";
-import type { K8sConfig } from "./save-checks.ts";
+import type { K8sConfig } from "./config.ts";
 
 export function apiServerOf(config: K8sConfig): string {
   return withoutTrailingSlash(config.api_server_url ?? config.issuer);
@@ -21,9 +21,9 @@ export async function reviewToken(
   token: string,
   context: Omit<VerifyContext<K8sConfig>, "trail">,
 ): Promise<JsonObject | undefined> {
-  const { services, audiences } = context;
+  const { ports, audiences } = context;
   const { config, sealed_reviewer_token: sealed } = context.method;
-  const bearer = sealed ? await services.sealer.open(sealed, reviewerDestination(config)) : token;
+  const bearer = sealed ? await ports.sealer.open(sealed, reviewerDestination(config)) : token;
   const call: UpstreamCall = {
     name: "The cluster",
     outage: "cluster_unavailable",
@@ -40,10 +40,10 @@ export async function reviewToken(
       spec: { token, audiences },
     }),
     caPem: config.ca_cert_pem,
-    reach: { private: true, loopback: services.allowLoopback },
+    reach: { private: true, loopback: ports.allowLoopback },
   };
   const sameReview = (): string => JSON.stringify([call.url, call.caPem, sealed && bearer, audiences]);
-  const { status, text } = await onceForLogin(context, sameReview, () => callUpstream(services.fetch, call));
+  const { status, text } = await onceForLogin(context, sameReview, () => callUpstream(ports.fetch, call));
 
   // 401 and 403 are about the reviewer. A bad token gets a 201 that says so.
   if (status === 401 && !sealed) return undefined;

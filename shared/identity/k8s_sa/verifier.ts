@@ -1,18 +1,28 @@
-import { openJwt, type UnverifiedJwt } from "../../jwt/decode.ts";
+import type { UnverifiedJwt } from "../../jwt/decode.ts";
 import { type KeySource, keySourceOf } from "../../jwt/key-source.ts";
 import type { Method } from "../../model/configuration.ts";
+import type { Workload } from "../../model/token-claims.ts";
+import { CHECKS, checkKinds } from "../../policy/checks.ts";
 import { claimTexts } from "../../policy/claim-path.ts";
 import { attribute, claimRules, wildcardRule } from "../../policy/rules.ts";
-import type { Services } from "../../services.ts";
 import { oncePer } from "../../util/bounded-map.ts";
 import { isObject } from "../../util/json.ts";
 import { withoutTrailingSlash } from "../../util/text.ts";
 import { noteStandardClaims, requireIssuer, vouchForJwt } from "../common/jwt-claims.ts";
 import { verifySignature } from "../common/jwt-signature.ts";
 import { type JwtVerifier, tokenField } from "../common/jwt-verifier.ts";
-import type { VerifyContext, Workload } from "../common/verifier.ts";
-import type { K8sConfig } from "./save-checks.ts";
+import { openJwt } from "../common/open-jwt.ts";
+import type { VerifierPorts, VerifyContext } from "../common/verifier.ts";
+import type { K8sConfig } from "./config.ts";
 import { apiServerOf, reviewerDestination, reviewToken } from "./token-review.ts";
+
+const CLUSTER_CHECKS = checkKinds({
+  self_review: "self_review_rejected",
+  token_review: "token_review_denied",
+  review_audience: "review_audience_missing",
+  allowed_namespaces: "namespace_not_allowed",
+  allowed_sa_names: "service_account_not_allowed",
+});
 
 const ALGORITHMS = ["RS256", "ES256", "ES384", "ES512"];
 const SERVICE_ACCOUNT = /^system:serviceaccount:([^:]{1,253}):([^:]{1,253})$/;
@@ -24,10 +34,10 @@ const LEGACY_ADVICE =
 const ISSUER_ADVICE =
   "Set issuer to what the cluster says: kubectl get --raw /.well-known/openid-configuration";
 
-const keySourcesOf = oncePer((services: Services) =>
+const keySourcesOf = oncePer((ports: VerifierPorts) =>
   oncePer(({ config, sealed_reviewer_token: sealed }: Method<K8sConfig>): KeySource => {
     const apiServer = apiServerOf(config);
-    const open = (): Promise<string> => services.sealer.open(sealed ?? "", reviewerDestination(config));
+    const open = (): Promise<string> => ports.sealer.open(sealed ?? "", reviewerDestination(config));
     return keySourceOf(config, {
       issuer: config.issuer,
       // A cluster's discovery document often names an address that only its own pods can reach.
@@ -43,10 +53,10 @@ export const k8sVerifier: JwtVerifier<K8sConfig> = {
   ...tokenField("k8s_token"),
   issuerOf: (config) => config.issuer,
   issuerClaimedBy: (claims) => claims.iss,
-  keySource: (method, services) => keySourcesOf(services)(method),
+  keySource: (method, ports) => keySourcesOf(ports)(method),
 
   async verify(token, context) {
-    const { method, trail, services } = context;
+    const { method, trail, ports } = context;
     const { issuer, validation } = method.config;
     const jwt = openJwt(token, ALGORITHMS, context);
     requireIssuer(
@@ -56,7 +66,7 @@ export const k8sVerifier: JwtVerifier<K8sConfig> = {
       jwt.claims.iss === "kubernetes/serviceaccount" ? LEGACY_ADVICE : ISSUER_ADVICE,
     );
 
-    if (validation === "jwks") await verifySignature(jwt, keySourcesOf(services)(method), context);
+    if (validation === "jwks") await verifySignature(jwt, keySourcesOf(ports)(method), context);
     noteStandardClaims(jwt, context, AUDIENCE_ADVICE);
     const workload = workloadOf(jwt, context);
     if (validation !== "jwks") await confirmWithCluster(jwt, context);
@@ -64,8 +74,8 @@ export const k8sVerifier: JwtVerifier<K8sConfig> = {
   },
 
   rules: ({ allowed_namespaces, allowed_sa_names, custom_claim_rules }) => [
-    wildcardRule("allowed_namespaces", allowed_namespaces, attribute("namespace")),
-    wildcardRule("allowed_sa_names", allowed_sa_names, attribute("service_account")),
+    wildcardRule(CLUSTER_CHECKS.allowed_namespaces, allowed_namespaces, attribute("namespace")),
+    wildcardRule(CLUSTER_CHECKS.allowed_sa_names, allowed_sa_names, attribute("service_account")),
     ...claimRules(custom_claim_rules),
   ],
 };
@@ -75,7 +85,7 @@ function workloadOf({ claims }: UnverifiedJwt, { trail, method }: VerifyContext<
   const [subject = "", namespace, name] =
     (typeof claims.sub === "string" && SERVICE_ACCOUNT.exec(claims.sub)) || [];
   trail.require(
-    "subject_format",
+    CHECKS.subject_format,
     subject !== "" &&
       (bound("namespace") ?? namespace) === namespace &&
       (bound("serviceaccount", "name") ?? name) === name,
@@ -102,7 +112,7 @@ async function confirmWithCluster(jwt: UnverifiedJwt, context: VerifyContext<K8s
   const status = await reviewToken(jwt.compact, context);
   if (!status) {
     throw trail.refusal(
-      "self_review",
+      CLUSTER_CHECKS.self_review,
       "a token that the API server accepts as a caller",
       "401 from the API server",
       'With no reviewer_token the token reviews itself, which a token made for our audience alone cannot do. Set reviewer_token, or validation: "jwks".',
@@ -110,7 +120,7 @@ async function confirmWithCluster(jwt: UnverifiedJwt, context: VerifyContext<K8s
   }
   const authenticated = status.authenticated === true;
   trail.require(
-    "token_review",
+    CLUSTER_CHECKS.token_review,
     authenticated,
     "authenticated",
     authenticated ? "authenticated" : "not authenticated",
@@ -118,7 +128,7 @@ async function confirmWithCluster(jwt: UnverifiedJwt, context: VerifyContext<K8s
   );
   const confirmed: unknown[] = Array.isArray(status.audiences) ? status.audiences : [];
   trail.require(
-    "review_audience",
+    CLUSTER_CHECKS.review_audience,
     audiences.some((audience) => confirmed.includes(audience)),
     audiences,
     status.audiences,
@@ -126,7 +136,7 @@ async function confirmWithCluster(jwt: UnverifiedJwt, context: VerifyContext<K8s
   );
   const username = isObject(status.user) ? status.user.username : undefined;
   trail.require(
-    "subject_format",
+    CHECKS.subject_format,
     username === jwt.claims.sub,
     jwt.claims.sub,
     username,

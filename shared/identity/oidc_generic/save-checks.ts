@@ -1,37 +1,13 @@
-import * as v from "valibot";
-import { ANY_NAME, ANY_UUID, type Population } from "../../policy/review/open-rules.ts";
+import { ANY_UUID, type Population } from "../../policy/review/open-rules.ts";
 import {
   type Constraint,
   claimConstraints,
-  claimOf,
-  holdsThroughout,
-  type Pin,
   regexConstraint,
   wildcardConstraint,
 } from "../../policy/review/pinning.ts";
-import { ruleEntry, ruleList } from "../../policy/review/rule-fields.ts";
-import { described, fields } from "../../util/schema.ts";
-import { TENANT } from "../azure_msi/save-checks.ts";
-import { isMicrosoftIssuer } from "../azure_msi/verifier.ts";
-import {
-  checkIssuer,
-  checkKeySettings,
-  jwtFields,
-  requireSomeRule,
-  type TypeSettings,
-  url,
-} from "../common/save-checks.ts";
-import { CLUSTER } from "../k8s_sa/save-checks.ts";
-import { sharedIssuerAt } from "./vendors.ts";
-
-const schema = fields({
-  expected_issuer: url("The token's iss claim, exactly. Keys are found by discovery beneath it."),
-  allowed_subjects: v.optional(ruleList("Regexes, one of which must match the whole sub claim.")),
-  subject: v.optional(described(ruleEntry, "The sub claim. * is a wildcard.")),
-  ...jwtFields,
-});
-
-export type OidcConfig = v.InferOutput<typeof schema>;
+import { checkIssuer, checkKeySettings, requireSomeRule, type SaveChecks } from "../common/save-checks.ts";
+import type { OidcConfig } from "./config.ts";
+import { VENDORS } from "./vendors.ts";
 
 function constraints(config: OidcConfig): Constraint[] {
   return [
@@ -41,45 +17,24 @@ function constraints(config: OidcConfig): Constraint[] {
   ];
 }
 
-/** An issuer's address seldom tells what it is, so each common form of subject is tried. */
-function populations({ expected_issuer }: OidcConfig): Population[] {
-  if (isMicrosoftIssuer(expected_issuer)) return [TENANT];
-  const paths = ANY_NAME.map((name) => `${name}/${name}`);
-  const [circleCiOrg] = /org\/[\w-]+$/.exec(expected_issuer) ?? [];
-  const forms: Population["examples"][] = [
-    {},
-    { sub: ANY_UUID },
-    { sub: ["7", "109876543210987654321"] },
-    { sub: ["a@example.com", "Z9_0.job@mail.test"] },
-    CLUSTER.examples,
-    {
-      sub: paths.map((path, n) => `repo:${path}:${n ? "pull_request" : "ref:refs/heads/main"}`),
-      repository: paths,
-    },
-    {
-      sub: paths.map((path, n) => `project_path:${path}:ref_type:${n ? "tag" : "branch"}:ref:${ANY_NAME[n]}`),
-      project_path: paths,
-    },
-    ...(circleCiOrg ? [{ sub: ANY_UUID.map((id) => `${circleCiOrg}/project/${id}/user/${id}`) }] : []),
-  ];
-  return forms.map((examples) => ({ name: "every subject of the issuer", examples }));
+const COMMON_SUBJECTS: Population["examples"][] = [
+  {},
+  { sub: ANY_UUID },
+  { sub: ["7", "109876543210987654321"] },
+  { sub: ["a@example.com", "Z9_0.job@mail.test"] },
+];
+
+function populations({ expected_issuer: issuer }: OidcConfig): Population[] {
+  const known = VENDORS.flatMap((vendor) => vendor.population?.(issuer) ?? []);
+  if (known.length > 0) return known;
+  const forms = [...COMMON_SUBJECTS, ...VENDORS.map((vendor) => vendor.examples?.(issuer))];
+  return forms.flatMap((examples) => (examples ? { name: "every subject of the issuer", examples } : []));
 }
 
-const cannotBeUuid: Pin = ({ text }) => /[^0-9a-f-]/.test(text);
-
-async function namesNoVaultEntity(config: OidcConfig): Promise<boolean> {
-  if (!config.expected_issuer.endsWith("/identity/oidc")) return false;
-  const all = constraints(config);
-  for (const constraint of all) {
-    if (claimOf(constraint) === "sub" && (await holdsThroughout(cannotBeUuid, constraint, all))) return true;
-  }
-  return false;
-}
-
-export const oidcSettings: TypeSettings<OidcConfig> = {
-  schema,
+export const oidcSaveChecks: SaveChecks<OidcConfig> = {
   constraints,
-  sharedIssuer: ({ expected_issuer }) => sharedIssuerAt(expected_issuer),
+  sharedIssuer: ({ expected_issuer }) =>
+    VENDORS.find(({ shared }) => shared?.isAt(expected_issuer))?.shared?.owner,
   populations,
 
   async check(config, deployment) {
@@ -88,10 +43,12 @@ export const oidcSettings: TypeSettings<OidcConfig> = {
     requireSomeRule(constraints(config), "subject, allowed_subjects");
   },
 
-  warnings: async ({ config }) =>
-    (await namesNoVaultEntity(config))
-      ? [
-          "Vault's sub is the entity's id, a UUID, so this subject rule never matches. Use the id, or a rule on a claim of the role's template.",
-        ]
-      : [],
+  async warnings({ config }) {
+    const warnings: string[] = [];
+    for (const vendor of VENDORS) {
+      const warning = await vendor.warning?.(config.expected_issuer, constraints(config));
+      if (warning) warnings.push(warning);
+    }
+    return warnings;
+  },
 };

@@ -1,165 +1,257 @@
+import { ANY_NAME, ANY_UUID } from "../../policy/review/open-rules.ts";
 import {
-  type Constraint,
   claimOf,
-  exactly,
+  exactClaims,
+  holdsThroughout,
   type Pin,
-  type SharedIssuer,
   startingWith,
 } from "../../policy/review/pinning.ts";
-import { oncePer } from "../../util/bounded-map.ts";
-import { isMicrosoftIssuer } from "../azure_msi/verifier.ts";
-import { projectOfWildcard, wasNeverAccepted } from "../gcp_iam/service-agents.ts";
+import { isMicrosoftIssuer } from "../azure_msi/clouds.ts";
+import { isSharedMicrosoftTenant, MICROSOFT, TENANT } from "../azure_msi/tenants.ts";
+import { withAudience, yamlQuoted } from "../common/console-facts.ts";
+import { noteIf } from "../common/proposal.ts";
+import { GOOGLE_AS_OIDC } from "../gcp_iam/owners.ts";
+import { agentAddresses, ownAddresses } from "../gcp_iam/service-agents.ts";
+import { CLUSTER } from "../k8s_sa/population.ts";
+import type { Vendor } from "./vendor.ts";
 
+const GITHUB_ISSUER = "https://token.actions.githubusercontent.com";
 const REGEX_NOTE = "In a regex, write a dot as \\. and any text as .*";
+const ANY_PATH = ANY_NAME.map((name) => `${name}/${name}`);
 
-function exactClaims(...claims: string[]): [string, Pin][] {
-  return claims.map((claim) => [claim, exactly]);
+/** The root of one of these hosts, however it is spelt. */
+function hosts(...names: string[]): (issuer: string) => boolean {
+  return (issuer) => names.includes(issuer.toLowerCase().replace(/^https:\/\/|(:443)?\/*$/g, ""));
 }
 
-const GITHUB: SharedIssuer = {
-  name: "GitHub",
-  // Not job_workflow_ref: a stranger's repository can call your public reusable workflow.
-  pins: new Map([
-    ["sub", startingWith(/^repo:[\w-]+[/@]|^repository_(owner|owner_id|id):[\w-]+[:@]/)],
-    ["repository", startingWith(/^[\w-]+\//)],
-    ["workflow_ref", startingWith(/^[\w-]+\//)],
-    ...exactClaims("repository_owner", "repository_owner_id", "repository_id", "enterprise", "enterprise_id"),
-  ]),
-  cure: `Start the subject with repo:<owner>/, or add a rule on repository_owner_id, repository_id or repository. ${REGEX_NOTE}`,
-};
+const cannotBeUuid: Pin = ({ text }) => /[^0-9a-f-]/.test(text);
 
-const GITLAB: SharedIssuer = {
-  name: "GitLab.com",
-  pins: new Map([
-    ["sub", startingWith(/^project_path:[\w.-]+\/|^project_id:\d+:/)],
-    ["project_path", startingWith(/^[\w.-]+\//)],
-    ["namespace_path", ({ text, whole }) => whole || /^[\w.-]+\//.test(text)],
-    ...exactClaims("project_id", "namespace_id"),
-  ]),
-  cure: `Start the subject with project_path:<group>/, or add a rule on namespace_id, project_id or project_path. ${REGEX_NOTE}`,
-};
+/** Where two entries apply, the first counts. A vendor with a type of its own keeps its facts in that type's folder. */
+export const VENDORS: readonly Vendor[] = Object.values<Vendor>({
+  github: {
+    shared: {
+      isAt: hosts("token.actions.githubusercontent.com"),
+      owner: {
+        name: "GitHub",
+        // Not job_workflow_ref: a stranger's repository can call your public reusable workflow.
+        pins: new Map([
+          ["sub", startingWith(/^repo:[\w-]+[/@]|^repository_(owner|owner_id|id):[\w-]+[:@]/)],
+          ["repository", startingWith(/^[\w-]+\//)],
+          ["workflow_ref", startingWith(/^[\w-]+\//)],
+          ...exactClaims(
+            "repository_owner",
+            "repository_owner_id",
+            "repository_id",
+            "enterprise",
+            "enterprise_id",
+          ),
+        ]),
+        cure: `Start the subject with repo:<owner>/, or add a rule on repository_owner_id, repository_id or repository. ${REGEX_NOTE}`,
+      },
+    },
+    examples: () => ({
+      sub: ANY_PATH.map((path, n) => `repo:${path}:${n ? "pull_request" : "ref:refs/heads/main"}`),
+      repository: ANY_PATH,
+    }),
+    nearMiss: {
+      variants: (value) => [value.replace(/^repo:([^/@:]+)@\d+\/([^/@:]+)@\d+(?=:)/, "repo:$1/$2")],
+      hint: "GitHub puts ids in this repository's subject (repo:owner@id/name@id:…). Write the rule in that form, or pin repository_id instead.",
+    },
+    proposal: {
+      name: "github",
+      marker: "repository_owner",
+      namedBy: "repository",
+      pins: ["repository_owner_id", "repository_id", "workflow_ref"],
+      notes: (subject) =>
+        noteIf(
+          subject.endsWith(":pull_request"),
+          "This is a pull request's token: whoever can open one from a branch decides what the job does.",
+        ),
+    },
+    preset: {
+      id: "github",
+      group: "CI and other issuers",
+      label: "GitHub Actions",
+      summary: "A workflow, by repository, branch or environment",
+      advice:
+        "GitHub vouches for anyone, so a rule must name your own owner or repository. Safest is `repository_id`, which a later owner of the name cannot take over: `gh api repos/acme/ledger --jq .id`. Newer repositories have ids in the subject too, as in `repo:acme@11/ledger@22:…`",
+      config: { expected_issuer: GITHUB_ISSUER },
+      examples: { subject: "repo:acme/ledger:ref:refs/heads/main" },
+      claims: [
+        "repository_id",
+        "repository_owner_id",
+        "repository",
+        "ref",
+        "environment",
+        "workflow_ref",
+        "event_name",
+      ],
+    },
+    credentialSteps(issuer, audience) {
+      if (!`${issuer}/`.startsWith(`${GITHUB_ISSUER}/`) && !issuer.endsWith("/_services/token"))
+        return undefined;
+      const script = `TOKEN=$(curl -fsSG -H "Authorization: Bearer $ACTIONS_ID_TOKEN_REQUEST_TOKEN" \\
+  "$ACTIONS_ID_TOKEN_REQUEST_URL" --data-urlencode "audience=$AUDIENCE" | jq -r .value)`;
+      return {
+        setup: { where: "In the workflow's job:", yaml: "permissions:\n  id-token: write" },
+        script: withAudience(audience, script),
+        afterLogin: 'echo "::add-mask::$CV_JWT"',
+      };
+    },
+  },
 
-const BUILDKITE: SharedIssuer = {
-  name: "Buildkite",
-  pins: new Map([
-    ["sub", startingWith(/^organization:[\w-]+:/)],
-    ...exactClaims("organization_slug", "organization_id", "pipeline_id"),
-  ]),
-  cure: "Start the subject with organization:<slug>:, or add a rule on organization_slug or organization_id.",
-};
+  gitlab: {
+    shared: {
+      isAt: hosts("gitlab.com"),
+      owner: {
+        name: "GitLab.com",
+        pins: new Map([
+          ["sub", startingWith(/^project_path:[\w.-]+\/|^project_id:\d+:/)],
+          ["project_path", startingWith(/^[\w.-]+\//)],
+          ["namespace_path", ({ text, whole }) => whole || /^[\w.-]+\//.test(text)],
+          ...exactClaims("project_id", "namespace_id"),
+        ]),
+        cure: `Start the subject with project_path:<group>/, or add a rule on namespace_id, project_id or project_path. ${REGEX_NOTE}`,
+      },
+    },
+    examples: () => ({
+      sub: ANY_PATH.map(
+        (path, n) => `project_path:${path}:ref_type:${n ? "tag" : "branch"}:ref:${ANY_NAME[n]}`,
+      ),
+      project_path: ANY_PATH,
+    }),
+    proposal: {
+      name: "gitlab",
+      marker: "project_path",
+      namedBy: "project_path",
+      pins: ["namespace_id", "project_id", "ref_protected", "environment"],
+    },
+    preset: {
+      id: "gitlab",
+      group: "CI and other issuers",
+      label: "GitLab",
+      summary: "A CI job, on GitLab.com or your own instance",
+      advice:
+        "The issuer is your instance's URL. Pin `project_id`, from the project's overview page: a later owner of the path cannot take it over.",
+      config: { expected_issuer: "https://gitlab.com" },
+      examples: { subject: "project_path:acme/ledger:ref_type:branch:ref:main" },
+      claims: ["project_id", "namespace_id", "project_path", "ref", "ref_protected", "environment"],
+    },
+    credentialSteps(issuer, audience) {
+      if (!issuer.startsWith("https://gitlab.")) return undefined;
+      const yaml = `id_tokens:\n  TOKEN:\n    aud: ${yamlQuoted(audience)}`;
+      return { setup: { where: "In the job, in .gitlab-ci.yml:", yaml }, script: "" };
+    },
+  },
 
-const TERRAFORM: SharedIssuer = {
-  name: "Terraform Cloud",
-  pins: new Map([
-    ["sub", startingWith(/^organization:[\w-]+:/)],
-    ["terraform_full_workspace", startingWith(/^organization:[\w-]+:/)],
-    ...exactClaims(
-      "terraform_organization_id",
-      "terraform_organization_name",
-      "terraform_project_id",
-      "terraform_workspace_id",
-    ),
-  ]),
-  cure: "Start the subject with organization:<name>:, or add a rule on terraform_organization_id or terraform_workspace_id.",
-};
+  terraformCloud: {
+    shared: {
+      isAt: hosts("app.terraform.io", "app.eu.terraform.io"),
+      owner: {
+        name: "Terraform Cloud",
+        pins: new Map([
+          ["sub", startingWith(/^organization:[\w-]+:/)],
+          ["terraform_full_workspace", startingWith(/^organization:[\w-]+:/)],
+          ...exactClaims(
+            "terraform_organization_id",
+            "terraform_organization_name",
+            "terraform_project_id",
+            "terraform_workspace_id",
+          ),
+        ]),
+        cure: "Start the subject with organization:<name>:, or add a rule on terraform_organization_id or terraform_workspace_id.",
+      },
+    },
+    proposal: {
+      name: "terraform",
+      marker: "terraform_workspace_id",
+      namedBy: "terraform_workspace_name",
+      pins: ["terraform_organization_id", "terraform_workspace_id"],
+    },
+  },
 
-const CIRCLECI: SharedIssuer = {
-  name: "CircleCI",
-  pins: new Map([
-    ["sub", startingWith(/^org\/[\w-]+\//)],
-    ...exactClaims("oidc.circleci.com/project-id", "oidc.circleci.com/org-id"),
-  ]),
-  cure: "Use your organisation's issuer, https://oidc.circleci.com/org/<id>, or start the subject with org/<id>/.",
-};
+  circleCi: {
+    shared: {
+      isAt: hosts("oidc.circleci.com"),
+      owner: {
+        name: "CircleCI",
+        pins: new Map([
+          ["sub", startingWith(/^org\/[\w-]+\//)],
+          ...exactClaims("oidc.circleci.com/project-id", "oidc.circleci.com/org-id"),
+        ]),
+        cure: "Use your organisation's issuer, https://oidc.circleci.com/org/<id>, or start the subject with org/<id>/.",
+      },
+    },
+    examples(issuer) {
+      const [org] = /org\/[\w-]+$/.exec(issuer) ?? [];
+      return org ? { sub: ANY_UUID.map((id) => `${org}/project/${id}/user/${id}`) } : undefined;
+    },
+    proposal: {
+      name: "circleci",
+      marker: "oidc.circleci.com/project-id",
+      namedBy: "oidc.circleci.com/project-id",
+      pins: ["project-id", "vcs-origin", "vcs-ref", "ssh-rerun"].map((name) => `oidc.circleci.com/${name}`),
+      subjectHolds: "the user who started the job",
+    },
+  },
 
-/**
- * One address, or one project's service accounts. Other wildcards can reach Google's shared domains.
- * A new rule must also pass `newRulesProblem`, which knows more of Google's own projects.
- */
-const ownAddresses: Pin = ({ whole }, entry) => {
-  const project = projectOfWildcard(entry);
-  return whole || (project !== undefined && !wasNeverAccepted(project));
-};
+  buildkite: {
+    shared: {
+      isAt: hosts("agent.buildkite.com"),
+      owner: {
+        name: "Buildkite",
+        pins: new Map([
+          ["sub", startingWith(/^organization:[\w-]+:/)],
+          ...exactClaims("organization_slug", "organization_id", "pipeline_id"),
+        ]),
+        cure: "Start the subject with organization:<slug>:, or add a rule on organization_slug or organization_id.",
+      },
+    },
+    proposal: {
+      name: "buildkite",
+      marker: "pipeline_slug",
+      namedBy: "pipeline_slug",
+      pins: ["organization_slug", "pipeline_slug", "build_branch", "step_key"],
+      subjectHolds: "the commit",
+    },
+  },
 
-const asksForVerifiedEmail = oncePer((all: Constraint[]) =>
-  all.some((rule) => claimOf(rule) === "email_verified" && rule.entries.join() === "true"),
-);
+  vault: {
+    async warning(issuer, constraints) {
+      if (!issuer.endsWith("/identity/oidc")) return undefined;
+      for (const constraint of constraints) {
+        if (claimOf(constraint) === "sub" && (await holdsThroughout(cannotBeUuid, constraint, constraints)))
+          return "Vault's sub is the entity's id, a UUID, so this subject rule never matches. Use the id, or a rule on a claim of the role's template.";
+      }
+      return undefined;
+    },
+  },
 
-const GOOGLE_PINS: [string, Pin][] = exactClaims(
-  "sub",
-  "hd",
-  "google\ncompute_engine\nproject_id",
-  "google\ncompute_engine\nproject_number",
-  "google\ncompute_engine\ninstance_id",
-);
+  confidentialSpace: {
+    shared: {
+      isAt: hosts("confidentialcomputing.googleapis.com"),
+      owner: {
+        name: "Google's Confidential Space",
+        pins: new Map([
+          ["sub", startingWith(/^https:\/\/www\.googleapis\.com\/compute\/v1\/projects\/[\w.:-]+\//)],
+          ["google_service_accounts", ownAddresses],
+          ...exactClaims("submods\ngce\nproject_id", "submods\ngce\nproject_number"),
+        ]),
+        falsePins: agentAddresses("google_service_accounts"),
+        cure: "Add a rule on submods.gce.project_id or google_service_accounts.",
+      },
+    },
+  },
 
-export const GOOGLE: SharedIssuer = {
-  name: "Google",
-  pins: new Map([...GOOGLE_PINS, ["email", ownAddresses]]),
-  addressClaim: "email",
-  cure: "List the service account in allowed_emails, or its numeric id in allowed_subjects, or add a rule on google.compute_engine.project_id.",
-};
+  google: { shared: { isAt: hosts("accounts.google.com"), owner: GOOGLE_AS_OIDC } },
 
-// gcp_iam counts verified addresses only. Here the admin has to ask for that.
-const GOOGLE_AS_OIDC: SharedIssuer = {
-  name: "Google",
-  pins: new Map([
-    ...GOOGLE_PINS,
-    ["email", (prefix, entry, all) => ownAddresses(prefix, entry, all) && asksForVerifiedEmail(all)],
-  ]),
-  addressClaim: "email",
-  cure: "Use the type gcp_iam, or name the account's numeric id as the subject, or add rules on both email and email_verified.",
-};
+  microsoft: {
+    shared: {
+      isAt: (issuer) => isMicrosoftIssuer(issuer) && isSharedMicrosoftTenant(issuer),
+      owner: MICROSOFT,
+    },
+    population: (issuer) => (isMicrosoftIssuer(issuer) ? TENANT : undefined),
+  },
 
-const CONFIDENTIAL_SPACE: SharedIssuer = {
-  name: "Google's Confidential Space",
-  pins: new Map([
-    ["sub", startingWith(/^https:\/\/www\.googleapis\.com\/compute\/v1\/projects\/[\w.:-]+\//)],
-    ["google_service_accounts", ownAddresses],
-    ...exactClaims("submods\ngce\nproject_id", "submods\ngce\nproject_number"),
-  ]),
-  addressClaim: "google_service_accounts",
-  cure: "Add a rule on submods.gce.project_id or google_service_accounts.",
-};
-
-export const MICROSOFT: SharedIssuer = {
-  name: "Microsoft",
-  // Not appid or azp: a multi-tenant app has the same one in every tenant.
-  pins: new Map([
-    ["xms_mirid", startingWith(/^\/subscriptions\/[0-9a-f-]{36}\//i)],
-    ["tid", ({ text, whole }) => whole && !isSharedMicrosoftTenant(text)],
-    ...exactClaims("oid", "sub"),
-  ]),
-  cure: "Name your own tenant, or list the identity's object id.",
-};
-
-export const AWS: SharedIssuer = {
-  name: "AWS",
-  pins: new Map([["arn", startingWith(/^arn:aws[a-z-]*:(iam|sts)::\d{12}:/)]]),
-  cure: "Start every entry with arn:aws:iam::<your 12-digit account>: as plain text.",
-};
-
-const BY_ADDRESS = new Map([
-  ["token.actions.githubusercontent.com", GITHUB],
-  ["gitlab.com", GITLAB],
-  ["agent.buildkite.com", BUILDKITE],
-  ["app.terraform.io", TERRAFORM],
-  ["app.eu.terraform.io", TERRAFORM],
-  ["oidc.circleci.com", CIRCLECI],
-  ["accounts.google.com", GOOGLE_AS_OIDC],
-  ["confidentialcomputing.googleapis.com", CONFIDENTIAL_SPACE],
-]);
-
-// The last is the tenant of all personal Microsoft accounts.
-const MICROSOFT_SHARED_TENANT =
-  /\/(common|organizations|consumers|9188040d-6c67-4c5b-b112-36a304b66dad)(\/|$)/;
-
-export function isSharedMicrosoftTenant(tenantOrIssuer: string): boolean {
-  return MICROSOFT_SHARED_TENANT.test(`/${tenantOrIssuer}`);
-}
-
-/** Undefined for an issuer that belongs to one customer, as far as we know. */
-export function sharedIssuerAt(issuer: string): SharedIssuer | undefined {
-  if (isMicrosoftIssuer(issuer)) return isSharedMicrosoftTenant(issuer) ? MICROSOFT : undefined;
-  return BY_ADDRESS.get(issuer.toLowerCase().replace(/^https:\/\/|(:443)?\/*$/g, ""));
-}
+  kubernetes: { examples: () => CLUSTER.examples },
+});

@@ -1,14 +1,20 @@
-import { openJwt } from "../../jwt/decode.ts";
 import { ASYMMETRIC_ALGORITHMS } from "../../jwt/key-set.ts";
 import { keySourceOf } from "../../jwt/key-source.ts";
 import type { Method } from "../../model/configuration.ts";
+import type { Workload } from "../../model/token-claims.ts";
+import { checkKinds } from "../../policy/checks.ts";
 import { claimRules, regexRule, subjectOf, wildcardRule } from "../../policy/rules.ts";
 import { oncePer } from "../../util/bounded-map.ts";
 import { noteStandardClaims, requireIssuer, requireSubject, vouchForJwt } from "../common/jwt-claims.ts";
 import { verifySignature } from "../common/jwt-signature.ts";
 import { type JwtVerifier, tokenField } from "../common/jwt-verifier.ts";
-import type { Workload } from "../common/verifier.ts";
-import type { OidcConfig } from "./save-checks.ts";
+import { openJwt } from "../common/open-jwt.ts";
+import type { OidcConfig } from "./config.ts";
+
+const OIDC_CHECKS = checkKinds({
+  allowed_subjects: "subject_not_allowed",
+  subject: "subject_not_allowed",
+});
 
 /** Claims of CI systems that an API behind us is likely to decide on. */
 const CARRIED_CLAIMS = ["repository", "repository_id", "project_path", "project_id", "ref", "environment"];
@@ -20,6 +26,7 @@ const keySource = oncePer(({ config }: Method<OidcConfig>) =>
 export const oidcVerifier: JwtVerifier<OidcConfig> = {
   type: "oidc_generic",
   ...tokenField("oidc_token"),
+  generatesAudience: true,
   issuerOf: (config) => config.expected_issuer,
   issuerClaimedBy: (claims) => claims.iss,
   keySource,
@@ -45,8 +52,11 @@ export const oidcVerifier: JwtVerifier<OidcConfig> = {
   },
 
   rules: ({ allowed_subjects, subject, custom_claim_rules }) => [
-    ...(allowed_subjects ? [regexRule("allowed_subjects", allowed_subjects, subjectOf)] : []),
-    ...(subject === undefined ? [] : [wildcardRule("subject", [subject], subjectOf)]),
+    ...(allowed_subjects ? [regexRule(OIDC_CHECKS.allowed_subjects, allowed_subjects, subjectOf)] : []),
+    ...(subject === undefined ? [] : [wildcardRule(OIDC_CHECKS.subject, [subject], subjectOf)]),
     ...claimRules(custom_claim_rules),
   ],
+
+  // Imported on use, so that a cold start does not read the vendors' table.
+  nearMisses: async () => (await import("./vendors.ts")).VENDORS.flatMap(({ nearMiss }) => nearMiss ?? []),
 };

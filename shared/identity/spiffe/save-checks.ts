@@ -1,40 +1,18 @@
-import * as v from "valibot";
 import { keysFromPem } from "../../jwt/pem-keys.ts";
 import { ANY_NAME } from "../../policy/review/open-rules.ts";
 import { type Constraint, claimConstraints, regexConstraint } from "../../policy/review/pinning.ts";
 import { regexPrefixes } from "../../policy/review/regex-prefixes.ts";
-import { ruleList } from "../../policy/review/rule-fields.ts";
 import { invalidField } from "../../util/errors.ts";
 import { type PemBlock, PemError, readPublicPem } from "../../util/pem.ts";
-import { described, fields, matching, tidied } from "../../util/schema.ts";
-import { checkKeysImport, pastedKeySet, pemText } from "../common/key-fields.ts";
 import {
   checkKeySettings,
+  checkKeysImport,
   checkUrl,
-  jwtFields,
   requireSomeRule,
-  type TypeSettings,
-  url,
+  type SaveChecks,
 } from "../common/save-checks.ts";
-import { parseSpiffeId, TRUST_DOMAIN } from "./spiffe-id.ts";
-
-const trustDomain = tidied(
-  (input) => (typeof input === "string" ? input.trim().replace(/^spiffe:\/\/|\/$/g, "") : input),
-  matching(TRUST_DOMAIN, "must be a trust domain in lower case, with no port or path: example.com"),
-);
-
-const schema = fields({
-  trust_domain: described(trustDomain, "The only trust domain whose SVIDs this method takes."),
-  trust_bundle: v.optional(pastedKeySet("spiffe", "The bundle in SPIFFE's JSON format.")),
-  bundle_endpoint_url: v.optional(url("A bundle endpoint with the https_web profile.")),
-  trust_bundle_pem: v.optional(
-    described(pemText, "Certificates or public keys of the keys that sign JWT-SVIDs."),
-  ),
-  allowed_spiffe_ids: v.optional(ruleList("Regexes, one of which must match the whole SPIFFE ID.")),
-  ...jwtFields,
-});
-
-export type SpiffeConfig = v.InferOutput<typeof schema>;
+import type { SpiffeConfig } from "./config.ts";
+import { parseSpiffeId } from "./spiffe-id.ts";
 
 const KEY_FIELDS = ["trust_bundle", "bundle_endpoint_url", "trust_bundle_pem", "jwks", "jwks_uri"] as const;
 
@@ -45,8 +23,7 @@ function constraints(config: SpiffeConfig): Constraint[] {
   ];
 }
 
-export const spiffeSettings: TypeSettings<SpiffeConfig> = {
-  schema,
+export const spiffeSaveChecks: SaveChecks<SpiffeConfig> = {
   constraints,
   canBeSubject: (value, { trust_domain }) => parseSpiffeId(value)?.trustDomain === trust_domain,
 

@@ -1,15 +1,21 @@
-import { openJwt } from "../../jwt/decode.ts";
 import { readKeySet } from "../../jwt/key-set.ts";
 import { type KeySource, keySourceOf } from "../../jwt/key-source.ts";
 import { keysFromPem } from "../../jwt/pem-keys.ts";
 import type { Method } from "../../model/configuration.ts";
+import { CHECKS, checkKinds } from "../../policy/checks.ts";
 import { claimRules, regexRule, subjectOf } from "../../policy/rules.ts";
 import { oncePer } from "../../util/bounded-map.ts";
 import { noteStandardClaims, vouchForJwt } from "../common/jwt-claims.ts";
 import { verifySignature } from "../common/jwt-signature.ts";
 import { type JwtVerifier, tokenField } from "../common/jwt-verifier.ts";
-import type { SpiffeConfig } from "./save-checks.ts";
+import { openJwt } from "../common/open-jwt.ts";
+import type { SpiffeConfig } from "./config.ts";
 import { parseSpiffeId } from "./spiffe-id.ts";
+
+const SPIFFE_CHECKS = checkKinds({
+  trust_domain: "wrong_trust_domain",
+  allowed_spiffe_ids: "spiffe_id_not_allowed",
+});
 
 const ALGORITHMS = ["RS256", "RS384", "RS512", "ES256", "ES384", "ES512", "PS256", "PS384", "PS512"];
 const HEADERS = ["alg", "kid", "typ"];
@@ -49,13 +55,13 @@ export const spiffeVerifier: JwtVerifier<SpiffeConfig> = {
     const { header, claims } = jwt;
     const { typ = "JWT" } = header;
     if (!Object.keys(header).every((name) => HEADERS.includes(name)) || (typ !== "JWT" && typ !== "JOSE")) {
-      throw trail.refusal("header", "only alg, kid, and typ JWT or JOSE", header);
+      throw trail.refusal(CHECKS.header, "only alg, kid, and typ JWT or JOSE", header);
     }
 
     const id = parseSpiffeId(claims.sub);
-    if (!id) throw trail.refusal("subject_format", "a SPIFFE ID", claims.sub);
+    if (!id) throw trail.refusal(CHECKS.subject_format, "a SPIFFE ID", claims.sub);
     const { trust_domain } = method.config;
-    trail.require("trust_domain", id.trustDomain === trust_domain, trust_domain, id.trustDomain);
+    trail.require(SPIFFE_CHECKS.trust_domain, id.trustDomain === trust_domain, trust_domain, id.trustDomain);
 
     await verifySignature(jwt, await keySource(method), context);
     noteStandardClaims(jwt, context);
@@ -68,7 +74,9 @@ export const spiffeVerifier: JwtVerifier<SpiffeConfig> = {
   },
 
   rules: ({ allowed_spiffe_ids, custom_claim_rules }) => [
-    ...(allowed_spiffe_ids ? [regexRule("allowed_spiffe_ids", allowed_spiffe_ids, subjectOf)] : []),
+    ...(allowed_spiffe_ids
+      ? [regexRule(SPIFFE_CHECKS.allowed_spiffe_ids, allowed_spiffe_ids, subjectOf)]
+      : []),
     ...claimRules(custom_claim_rules),
   ],
 };

@@ -49,7 +49,11 @@ export async function holdsThroughout(pin: Pin, constraint: Constraint, all: Con
   return true;
 }
 
-export const exactly: Pin = ({ whole }) => whole;
+const exactly: Pin = ({ whole }) => whole;
+
+export function exactClaims(...claims: string[]): [string, Pin][] {
+  return claims.map((claim) => [claim, exactly]);
+}
 
 export function startingWith(owner: RegExp): Pin {
   return ({ text }) => owner.test(text);
@@ -61,8 +65,15 @@ export interface SharedIssuer {
   /** The claims that can tie a method to one customer, and what it takes for each. */
   pins: Map<string, Pin>;
   cure: string;
-  /** The claim that holds the addresses of Google service accounts, if one does. */
-  addressClaim?: string;
+  falsePins?: FalsePins;
+}
+
+/** Entries for one claim that pass for pins, and yet can reach strangers. Each function says why, or nothing. */
+export interface FalsePins {
+  claim: string;
+  /** A new rule is refused for this, and a stored one gets a warning. */
+  known(entry: string): string | undefined;
+  suspected(entry: string): string | undefined;
 }
 
 /** All rules must hold, so one rule that names the owner in each of its alternatives is enough. */

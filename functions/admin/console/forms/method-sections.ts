@@ -1,14 +1,14 @@
 import type { Connection } from "../../../../shared/model/configuration.ts";
-import { CONFIG_FIELDS } from "./config-fields.ts";
+import { configFields } from "./config-fields.ts";
 import { DESCRIPTION, type Field, nameField, type Section } from "./fields.ts";
-import type { Preset } from "./presets.ts";
+import type { TypedPreset } from "./presets.ts";
 
 export function methodSections(
-  preset: Pick<Preset, "type" | "examples" | "claims" | "omits">,
+  preset: Pick<TypedPreset, "type" | "examples" | "claims" | "omits">,
   connections: Pick<Connection, "id" | "name">[],
   hasSecret = false,
 ): Section[] {
-  const { trust, rules, advanced } = CONFIG_FIELDS[preset.type];
+  const { trust, rules, advanced } = configFields(preset.type);
   const adapt = (fields: Field[]): Field[] =>
     fields.flatMap((field) => {
       const name = field.path.replace("config.", "");

@@ -1,7 +1,7 @@
 import { getItem } from "../../../../shared/admin/collections/crud.ts";
 import { checkMethod, explain } from "../../../../shared/admin/resources/methods/diagnose.ts";
 import { methods } from "../../../../shared/admin/resources/methods/methods.ts";
-import { IDENTITY_TYPES } from "../../../../shared/identity/registry.ts";
+import { identityType } from "../../../../shared/identity/registry.ts";
 import type { Explanation } from "../../../../shared/login/pipeline.ts";
 import { MAX_LOGIN_BYTES } from "../../../../shared/login/request.ts";
 import type { Method } from "../../../../shared/model/configuration.ts";
@@ -66,15 +66,15 @@ function trailTo({ id, name }: Method): Form["trail"] {
 }
 
 function dryRunForm(method: Method): Form {
-  const isAws = method.type === "aws_iam";
+  const { credentialExample } = identityType(method.type).console;
   const fields: Field[] = [
     {
       path: "credential",
       label: "Credential",
       kind: "credential",
       isRequired: true,
-      example: isAws ? '{"aws_signed_url": "…", "aws_signed_headers": {…}}' : "eyJ…",
-      help: `${isAws ? "The login's" : "The workload's token, or the login's"} whole JSON body. It is not stored, logged or shown again.`,
+      example: credentialExample ?? "eyJ…",
+      help: `${credentialExample ? "The login's" : "The workload's token, or the login's"} whole JSON body. It is not stored, logged or shown again.`,
     },
     {
       path: "scope",
@@ -105,7 +105,7 @@ async function explainPasted({ services, form }: AdminVisit, method: Method): Pr
   try {
     const body: JsonObject = pasted.startsWith("{")
       ? parseJsonObject(pasted)
-      : { [IDENTITY_TYPES[method.type].verifier.credentialField]: pasted };
+      : { [identityType(method.type).verifier.credentialField]: pasted };
     return await explain(services, method, { ...body, ...Object.fromEntries(asked) });
   } catch (error) {
     // The message names a field of the login's body, all of which was pasted into one here.

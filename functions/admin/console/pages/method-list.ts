@@ -2,6 +2,7 @@ import type { Page } from "../../../../shared/admin/changes/paging.ts";
 import type { AdminContext } from "../../../../shared/admin/changes/submit.ts";
 import { listItems } from "../../../../shared/admin/collections/crud.ts";
 import { methods } from "../../../../shared/admin/resources/methods/methods.ts";
+import { TYPE_NAMES } from "../../../../shared/identity/registry.ts";
 import { type ConnectionChoice, connectionChoices } from "../connection-choices.ts";
 import {
   HEALTH_STATES,
@@ -27,7 +28,7 @@ import {
   table,
 } from "../view/lists.ts";
 import { emptyState, link, linkButton, muted } from "../view/parts.ts";
-import { counted, relativeTime, TYPE_LABELS } from "../view/words.ts";
+import { counted, relativeTime, typeLabel } from "../view/words.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
 
 type Connections = Map<number, ConnectionChoice>;
@@ -48,7 +49,12 @@ export function addMethodList(pages: Pages): void {
         filters.health,
         Object.entries(HEALTH_STATES).map(([state, [, label]]) => [state, label]),
       ),
-      filterSelect("type", "Type", filters.type, Object.entries(TYPE_LABELS)),
+      filterSelect(
+        "type",
+        "Type",
+        filters.type,
+        TYPE_NAMES.map((type) => [type, typeLabel(type)]),
+      ),
       filterSelect(
         "app_connection_id",
         "Connection",
@@ -114,7 +120,7 @@ function methodRow(
   return [
     rowLink(url(`/methods/${id}`), name, tags.length > 0 && tagLinks),
     [healthBadge(method, connection), subline(trouble)],
-    TYPE_LABELS[type],
+    typeLabel(type),
     connection?.name,
     last_used_at ? relativeTime(last_used_at, services.now()) : muted("never"),
   ];

@@ -7,7 +7,7 @@ import type { Connection } from "../../../../shared/model/configuration.ts";
 import { readValue } from "../../../../shared/store/record-io.ts";
 import { idInPath } from "../../api.ts";
 import { connectionChoices } from "../connection-choices.ts";
-import { CONFIG_FIELDS } from "../forms/config-fields.ts";
+import { configFields } from "../forms/config-fields.ts";
 import { addEditing, postedVersion } from "../forms/editing.ts";
 import { methodSections } from "../forms/method-sections.ts";
 import { afterChange, redirect } from "../replies.ts";
@@ -31,7 +31,7 @@ import {
   muted,
   section,
 } from "../view/parts.ts";
-import { duration, relativeTime, TYPE_LABELS } from "../view/words.ts";
+import { duration, relativeTime, typeLabel } from "../view/words.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
 
 export function addMethodPages(pages: Pages): void {
@@ -112,7 +112,7 @@ function overview({ url, services }: AdminVisit, method: MethodView, connection:
     ["Client ID", copyable(method.client_id, "the client ID")],
     ["Audience", copyable(method.audience, "the audience")],
     ["Method id", method.id],
-    ["Type", TYPE_LABELS[method.type]],
+    ["Type", typeLabel(method.type)],
     ["Connection", link(url(`/connections/${connection.id}`), connection.name)],
     ["Scopes", [chips(method.scopes), method.inherits_scopes && muted(" from the connection")]],
     ["Tags", method.tags.length > 0 && chips(method.tags)],
@@ -124,7 +124,7 @@ function overview({ url, services }: AdminVisit, method: MethodView, connection:
 }
 
 function configFacts({ type, config, has_reviewer_token }: MethodView): Html {
-  const { trust, rules, advanced } = CONFIG_FIELDS[type];
+  const { trust, rules, advanced } = configFields(type);
   return facts(
     [...trust, ...rules, ...advanced].flatMap(({ path, label, kind }): [Content, Content][] => {
       const value = config[path.replace("config.", "")];

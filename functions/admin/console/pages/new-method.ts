@@ -11,12 +11,12 @@ import { control } from "../forms/controls.ts";
 import { type Field, fieldsOf } from "../forms/fields.ts";
 import { type Form, formPage, submitForm } from "../forms/form.ts";
 import { methodSections } from "../forms/method-sections.ts";
-import { PLAIN_PRESETS, PRESETS, type Preset } from "../forms/presets.ts";
+import { PRESETS, presetForProposal, type TypedPreset } from "../forms/presets.ts";
 import { bodyOf, valuesOf, withoutSecrets } from "../forms/values.ts";
 import { afterChange } from "../replies.ts";
 import { html } from "../view/html.ts";
 import { page } from "../view/layout.ts";
-import { callout, emptyState, hiddenInputs, linkButton, postForm, section } from "../view/parts.ts";
+import { callout, emptyState, hiddenInputs, linkButton, postForm, section, withCode } from "../view/parts.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
 
 const PASTED_TOKEN: Field = {
@@ -49,9 +49,7 @@ export function addNewMethodPages(pages: Pages): void {
       "Filled in from a token that nobody has verified",
       html`<ul><li>Save this only if you know where the token came from.</li>${notes.map((note) => html`<li>${note}</li>`)}</ul>`,
     );
-    const issuer = proposal.config.expected_issuer;
-    const known = issuer ? PRESETS.find(({ config }) => config?.expected_issuer === issuer) : undefined;
-    return startForm(visit, known ?? presetNamed(PLAIN_PRESETS[proposal.type]), proposal, intro);
+    return startForm(visit, presetForProposal(proposal), proposal, intro);
   });
 
   pages("GET", "/methods/new/:preset", "write", (visit) => {
@@ -70,7 +68,7 @@ export function addNewMethodPages(pages: Pages): void {
   });
 }
 
-function presetNamed(id: string | undefined): Preset {
+function presetNamed(id: string | undefined): TypedPreset {
   const preset = PRESETS.find((candidate) => candidate.id === id);
   if (!preset) throw notFound("such preset");
   return preset;
@@ -81,14 +79,14 @@ function chosenConnection({ c, form }: AdminVisit): string | undefined {
   return /^\d+$/.exec(form.get("connection") ?? c.req.query("connection") ?? "")?.[0];
 }
 
-function formFor(preset: Preset, connections: ConnectionChoice[]): Form {
+function formFor(preset: TypedPreset, connections: ConnectionChoice[]): Form {
   return {
     title: `New method: ${preset.label}`,
     trail: [
       ["/methods", "Methods"],
       ["/methods/new", "New method"],
     ],
-    lead: preset.advice,
+    lead: preset.advice && withCode(preset.advice),
     action: `/methods/new/${preset.id}`,
     sections: methodSections(preset, connections),
     submit: "Create method",
@@ -98,7 +96,7 @@ function formFor(preset: Preset, connections: ConnectionChoice[]): Form {
 
 async function startForm(
   visit: AdminVisit,
-  preset: Preset,
+  preset: TypedPreset,
   start: JsonObject,
   intro?: Form["intro"],
 ): Promise<Response> {

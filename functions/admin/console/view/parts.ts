@@ -22,6 +22,11 @@ export function code(text: string): Html {
   return html`<code>${text}</code>`;
 }
 
+/** For the product's own words, in which `backticks` mark code. */
+export function withCode(text: string): Html {
+  return html`${text.split("`").map((part, index) => (index % 2 === 1 ? code(part) : part))}`;
+}
+
 export function chips(texts: string[]): Html {
   if (texts.length === 0) return muted("none");
   return html`<span class="chips">${texts.map((text) => html`<code>${text}</code> `)}</span>`;

@@ -1,14 +1,9 @@
-import type { TypeName } from "../../../../shared/identity/common/verifier.ts";
+import { identityType } from "../../../../shared/identity/registry.ts";
 import { type Html, html } from "./html.ts";
 
-export const TYPE_LABELS: Record<TypeName, string> = {
-  k8s_sa: "Kubernetes",
-  aws_iam: "AWS",
-  gcp_iam: "Google Cloud",
-  azure_msi: "Azure",
-  oidc_generic: "OpenID Connect",
-  spiffe: "SPIFFE",
-};
+export function typeLabel(type: string): string {
+  return identityType(type).console.label;
+}
 
 /** "app_connection" reads "app connection". */
 export function spaced(name: string): string {

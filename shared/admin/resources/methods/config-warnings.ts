@@ -1,5 +1,5 @@
 import { ruleWarnings } from "../../../identity/common/rule-review.ts";
-import { IDENTITY_TYPES } from "../../../identity/registry.ts";
+import { identityType } from "../../../identity/registry.ts";
 import type { Method } from "../../../model/configuration.ts";
 import { totalLength } from "../../../policy/hints.ts";
 import { sha256 } from "../../../util/digest.ts";
@@ -20,6 +20,6 @@ export async function configWarnings(method: Method): Promise<string[]> {
 }
 
 async function analyse(method: Method): Promise<string[]> {
-  const { settings } = IDENTITY_TYPES[method.type];
-  return [...(await ruleWarnings(settings, method.config)), ...(await settings.warnings(method))];
+  const { saveChecks } = identityType(method.type);
+  return [...(await ruleWarnings(saveChecks, method.config)), ...(await saveChecks.warnings(method))];
 }

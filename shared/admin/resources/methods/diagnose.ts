@@ -1,6 +1,6 @@
 import { isJwtVerifier, type JwtVerifier } from "../../../identity/common/jwt-verifier.ts";
 import type { Probe } from "../../../identity/common/save-checks.ts";
-import { IDENTITY_TYPES, VERIFIERS } from "../../../identity/registry.ts";
+import { identityType, VERIFIERS } from "../../../identity/registry.ts";
 import { keysAtHand } from "../../../jwt/hosted-issuers.ts";
 import { fetchKeys, type RemoteKeys } from "../../../jwt/key-source.ts";
 import { dryRun, type Explanation } from "../../../login/pipeline.ts";
@@ -23,9 +23,9 @@ export interface Reachability {
 
 /** Calls what a login would call, past every cache. */
 export async function checkMethod(services: Services, method: Method): Promise<Reachability> {
-  const { verifier, settings } = IDENTITY_TYPES[method.type];
+  const { verifier, saveChecks } = identityType(method.type);
   const probe =
-    settings.probe?.(method, services) ??
+    saveChecks.probe?.(method, services) ??
     (isJwtVerifier(verifier) ? keysProbe(verifier, method, services) : undefined);
   if (!probe) throw new TypeError(`The type ${method.type} has no probe.`);
   const { name, expected } = probe;

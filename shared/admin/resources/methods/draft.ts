@@ -1,10 +1,6 @@
 import * as v from "valibot";
 import { haveSameRules, newRulesProblem } from "../../../identity/common/rule-review.ts";
-import type { TypeName } from "../../../identity/common/verifier.ts";
-import type { K8sConfig } from "../../../identity/k8s_sa/save-checks.ts";
-import { reviewerDestination } from "../../../identity/k8s_sa/token-review.ts";
-import { IDENTITY_TYPES, TYPE_NAMES } from "../../../identity/registry.ts";
-import { expectedAudience } from "../../../model/audiences.ts";
+import { identityType, TYPE_NAMES } from "../../../identity/registry.ts";
 import type { Method } from "../../../model/configuration.ts";
 import { requirePin } from "../../../policy/review/pinning.ts";
 import { checkRegexes } from "../../../policy/review/regex-rules.ts";
@@ -25,6 +21,7 @@ import {
 } from "../../../util/schema.ts";
 import type { Draft, DraftRequest } from "../../collections/collection.ts";
 import { descriptionField, keepClientId, nameField, scopeList } from "../../collections/common-fields.ts";
+import { audienceOf, reviewerDestinationOf } from "./trust.ts";
 
 export const methodSchema = fields({
   name: nameField,
@@ -59,7 +56,7 @@ export async function draftMethod({
   isRestore = false,
 }: DraftRequest<Method>): Promise<Draft<Method>> {
   const { client_id, audience, ...body } = withLimitOutsideConfig(given);
-  const currentAudience = existing && expectedAudience(services.issuer, existing);
+  const currentAudience = existing && audienceOf(services.issuer, existing);
   if ((audience ?? currentAudience) !== currentAudience) {
     throw invalidField(
       "audience",
@@ -84,7 +81,7 @@ export async function draftMethod({
     client_id: keepClientId(client_id, existing),
     sealed_reviewer_token: dropsReviewer
       ? undefined
-      : await sealReviewer(reviewer_token, config, existing, services),
+      : await sealReviewer(reviewer_token, { type: input.type, config }, existing, services),
   };
 }
 
@@ -96,16 +93,15 @@ function withLimitOutsideConfig(body: JsonObject): JsonObject {
 }
 
 async function readConfig(
-  type: TypeName,
+  type: string,
   given: JsonObject,
   { services, existing, isRestore }: Pick<DraftRequest<Method>, "services" | "existing" | "isRestore">,
 ): Promise<JsonObject> {
-  const { settings, verifier } = IDENTITY_TYPES[type];
-  const valid = validate(settings.schema, given, "config");
-  const config = settings.complete?.(valid, services) ?? valid;
-  const entries = verifier
-    .rules(config)
-    .reduce((count, rule) => count + (rule.name === "email_verified" ? 0 : rule.entries.length), 0);
+  const { configSchema, saveChecks } = identityType(type);
+  const valid = validate(configSchema, given, "config");
+  const config = saveChecks.complete?.(valid, services) ?? valid;
+  const constraints = saveChecks.constraints(config);
+  const entries = constraints.reduce((count, rule) => count + rule.entries.length, 0);
   if (entries > MAX_RULE_ENTRIES) {
     throw invalidField(
       "config",
@@ -113,32 +109,31 @@ async function readConfig(
     );
   }
   // Stored rules outlive a check that came after them, also when the keys beside them are replaced.
-  const areStored = isRestore || (existing && haveSameRules(settings, existing.config, config));
-  const problem = areStored ? undefined : await newRulesProblem(settings, config);
+  const areStored = isRestore || (existing && haveSameRules(saveChecks, existing.config, config));
+  const problem = areStored ? undefined : await newRulesProblem(saveChecks, config);
   if (problem) throw problem;
-  await settings.check(config, services);
-  const constraints = settings.constraints(config);
+  await saveChecks.check(config, services);
   await checkRegexes(constraints);
-  const sharedIssuer = settings.sharedIssuer?.(config);
+  const sharedIssuer = saveChecks.sharedIssuer?.(config);
   if (sharedIssuer) await requirePin(sharedIssuer, constraints);
   return config as JsonObject;
 }
 
 async function sealReviewer(
   token: unknown,
-  config: JsonObject,
+  method: Pick<Method, "type" | "config">,
   existing: Method | undefined,
   { sealer }: Services,
 ): Promise<string | undefined> {
   const kept = existing?.sealed_reviewer_token;
-  if (typeof token !== "string" && !kept) return undefined;
-  const destination = reviewerDestination(config as K8sConfig);
+  const destination = reviewerDestinationOf(method);
+  if (destination === undefined) return undefined;
   if (typeof token === "string") {
     const isUnchanged =
       kept !== undefined && (await sealer.open(kept, destination).catch(() => undefined)) === token;
     return isUnchanged ? kept : sealer.seal(token, destination);
   }
-  if (destination === reviewerDestination(existing?.config as K8sConfig)) return kept;
+  if (!kept || destination === reviewerDestinationOf(existing)) return kept;
   throw invalidField(
     "config.reviewer_token",
     "must be given again, because the URL or CA that it is sent to changes. Or set it to null.",

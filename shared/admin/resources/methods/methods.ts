@@ -1,7 +1,6 @@
 import * as v from "valibot";
-import { isJwtVerifier } from "../../../identity/common/jwt-verifier.ts";
-import { IDENTITY_TYPES, TYPE_NAMES } from "../../../identity/registry.ts";
-import { adminAudience, expectedAudience, grantedScopes, isReservedScope } from "../../../model/audiences.ts";
+import { TYPE_NAMES } from "../../../identity/registry.ts";
+import { adminAudience, grantedScopes, isReservedScope } from "../../../model/audiences.ts";
 import {
   type Connection,
   connectionKey,
@@ -13,7 +12,7 @@ import type { Services } from "../../../services.ts";
 import { put, readValue, remove, sortable } from "../../../store/record-io.ts";
 import type { Write } from "../../../store/store.ts";
 import { invalidField } from "../../../util/errors.ts";
-import { canonicalJson, isSameJson, type JsonObject } from "../../../util/json.ts";
+import { isSameJson, type JsonObject } from "../../../util/json.ts";
 import { described, fields, line, oneOf, wholeNumber } from "../../../util/schema.ts";
 import { pageFields } from "../../changes/paging.ts";
 import type { Change } from "../../changes/submit.ts";
@@ -24,6 +23,7 @@ import { carryRevocationsForward, revokeUpTo } from "../revocations.ts";
 import { configWarnings } from "./config-warnings.ts";
 import { draftMethod, editableMethod } from "./draft.ts";
 import { healthOf } from "./health.ts";
+import { audienceOf, issuerOf, takesReviewerToken, whoVouches } from "./trust.ts";
 
 const query = fields({
   ...pageFields,
@@ -95,15 +95,15 @@ export const methods: Collection<Method, v.InferOutput<typeof query>> = {
 
 /** The values that someone would search for: not key material, in which any short text occurs. */
 function configTexts(config: unknown): string[] {
-  const { jwks, trust_bundle, trust_bundle_pem, ca_cert_pem, custom_claim_rules, ...rest } =
-    config as JsonObject;
+  const { custom_claim_rules, ...rest } = config as JsonObject;
+  // Keys are stored as objects or as PEM, and no other value has more than one line.
   return [...Object.values(rest), ...Object.values(custom_claim_rules ?? {})]
     .flat()
-    .filter((value) => typeof value === "string");
+    .filter((value): value is string => typeof value === "string" && !value.includes("\n"));
 }
 
 function withoutSecret({ sealed_reviewer_token, ...method }: Method): JsonObject {
-  return method.type === "k8s_sa"
+  return takesReviewerToken(method.type)
     ? { ...method, has_reviewer_token: sealed_reviewer_token !== undefined }
     : method;
 }
@@ -117,7 +117,7 @@ async function presentMethod(
     ...withoutSecret(method),
     scopes: method.scopes ?? (connection ? grantedScopes(issuer, method, connection) : []),
     inherits_scopes: method.scopes === null,
-    audience: expectedAudience(issuer, method),
+    audience: audienceOf(issuer, method),
     warnings: [
       ...(await ownWarnings(method)),
       ...(connection ? scopeWarnings(method, connection, issuer) : []),
@@ -130,11 +130,6 @@ async function ownWarnings(method: Method): Promise<string[]> {
 }
 
 function issuerChangeWarnings({ id, before, after }: Change<Method>): string[] {
-  // Many clusters have the same issuer, and all Azure tenants have.
-  const whoVouches = (method: Method): string => {
-    const { api_server_url, jwks_uri, tenant_id } = method.config as JsonObject;
-    return canonicalJson([issuerOf(method), api_server_url ?? issuerOf(method), jwks_uri, tenant_id]);
-  };
   if (!before || !after || whoVouches(before) === whoVouches(after)) return [];
   return [
     `The method's issuer, or the address that it is asked at, changes, but its sub values keep the prefix "${id}:". A workload of another issuer gets the sub, and so the access, of the old one's workload with the same name. To keep them apart, create a new method.`,
@@ -191,11 +186,6 @@ async function keepTokensInactive(
     : isRestore && (await loadRetiredId(services, methods.kind, after.id));
   if (endsTokens) await revokeUpTo(transaction, after.id, services.now());
   else if (before?.disabled) await carryRevocationsForward(transaction, before, [after.id]);
-}
-
-export function issuerOf({ type, config }: Method): string | undefined {
-  const { verifier } = IDENTITY_TYPES[type];
-  return isJwtVerifier(verifier) ? verifier.issuerOf(config) : undefined;
 }
 
 function membershipWrites({ before, after }: Change<Method>): Write[] {

@@ -1,16 +1,9 @@
 import * as v from "valibot";
-import {
-  algorithmsFor,
-  holdsPrivateKey,
-  importKey,
-  type KeySetFormat,
-  MAX_KEYS,
-  readKeySet,
-} from "../../jwt/key-set.ts";
-import { invalidField } from "../../util/errors.ts";
+import { holdsPrivateKey, type KeySetFormat, MAX_KEYS, readKeySet } from "../../jwt/key-set.ts";
+import { customClaimRules } from "../../policy/review/rule-fields.ts";
 import { isObject, type JsonObject, tryParseJson } from "../../util/json.ts";
 import { PemError, readPublicPem, writePem } from "../../util/pem.ts";
-import { checked, type Schema, tidied } from "../../util/schema.ts";
+import { checked, described, flag, line, type Schema, tidied, wholeNumber } from "../../util/schema.ts";
 
 /** A key set as an object, or as the text of the file that holds it. */
 export function pastedKeySet(format: KeySetFormat, description: string): Schema<JsonObject> {
@@ -42,19 +35,6 @@ function keySetProblem(document: JsonObject, format: KeySetFormat): string | und
     : "has no signing key of RSA (2048 bits or more), P-256, P-384, P-521 or Ed25519.";
 }
 
-/** A key that was damaged in pasting would otherwise show only as a bad signature. */
-export async function checkKeysImport(
-  field: string,
-  document: JsonObject | undefined,
-  format: KeySetFormat,
-): Promise<void> {
-  for (const key of readKeySet(document, format) ?? []) {
-    await importKey(key, algorithmsFor(key)[0] ?? "").catch(() => {
-      throw invalidField(`config.${field}`, "holds a damaged key. Paste it again, whole.");
-    });
-  }
-}
-
 /** Stored in one spelling, however it was pasted. */
 export const pemText: Schema<string> = v.pipe(
   v.string("must be PEM text, as a string."),
@@ -70,3 +50,22 @@ export const pemText: Schema<string> = v.pipe(
     return NEVER;
   }),
 );
+
+export function url(description: string): Schema<string> {
+  return described(line(2048), description);
+}
+
+export const audienceField = {
+  expected_audience: v.optional(
+    described(line(1024), "The audience that the credential must name, compared whole."),
+  ),
+};
+
+export const jwtFields = {
+  ...audienceField,
+  jwks: v.optional(pastedKeySet("jwks", "The issuer's public keys, in place of fetching them.")),
+  jwks_uri: v.optional(url("Where the issuer's keys are, in place of discovery.")),
+  custom_claim_rules: v.optional(customClaimRules),
+  max_token_age_seconds: v.optional(described(wholeNumber(1), "Refuses a token whose iat is older.")),
+  single_use: v.optional(described(flag, "Lets each token log in once.")),
+};

@@ -1,0 +1,51 @@
+import { type ConsoleFacts, shellQuoted, withAudience } from "../common/console-facts.ts";
+import { audienceFormField, field, regexes } from "../common/form-fields.ts";
+import type { AwsConfig } from "./config.ts";
+import { STANDARD_BODY } from "./signed-request.ts";
+
+export const awsConsole: ConsoleFacts<AwsConfig> = {
+  label: "AWS",
+
+  fields: {
+    trust: [
+      field("sts_endpoint", "STS endpoint", "line", {
+        help: "The only origin to accept, such as a VPC endpoint. Default: any of AWS's own.",
+      }),
+      audienceFormField("The value of the signed header x-cv-audience. Default: Tokenferry's own URL."),
+    ],
+    rules: [regexes("allowed_arns", "ARNs", "arn:aws:iam::111122223333:role/ledger-etl", true)],
+    advanced: [],
+  },
+
+  plainPreset: {
+    id: "aws",
+    group: "Clouds",
+    label: "AWS",
+    summary: "An IAM role on EC2, ECS, Lambda or EKS",
+    advice:
+      "`aws sts get-caller-identity`, run in the workload, shows its account and role. A role's ARN admits all its sessions.",
+  },
+
+  credentialExample: '{"aws_signed_url": "…", "aws_signed_headers": {…}}',
+
+  credentialSteps: (audience, config) => ({
+    script: withAudience(audience, signForSts(config)),
+    loginFields: {
+      format: '"aws_signed_url": "%s", "aws_signed_headers": %s',
+      values: '"$STS_URL" "$HEADERS"',
+    },
+  }),
+};
+
+function signForSts({ sts_endpoint }: AwsConfig): string {
+  const origin = sts_endpoint
+    ? shellQuoted(new URL(sts_endpoint).origin)
+    : '"https://sts.$AWS_REGION.amazonaws.com"';
+  return `# Needs AWS_REGION. Outside Lambda, first: eval "$(aws configure export-credentials --format env)"
+STS_URL=${origin}${shellQuoted(`/?${STANDARD_BODY}`)}
+HEADERS=$(echo "user = $AWS_ACCESS_KEY_ID:$AWS_SECRET_ACCESS_KEY" |
+  curl -sv -o /dev/null -K - --aws-sigv4 "aws:amz:$AWS_REGION:sts" "$STS_URL" \\
+    -H "x-cv-audience: $AUDIENCE" \\
+    \${AWS_SESSION_TOKEN:+"-Hx-amz-security-token:$AWS_SESSION_TOKEN"} 2>&1 |
+  jq -Rn '[inputs | capture("^> (?<key>authorization|x-[^:]+): *(?<value>[^\\r]+)"; "i")] | from_entries')`;
+}

@@ -1,0 +1,33 @@
+import { ANY_NAME, ANY_UUID, type Population } from "../../policy/review/open-rules.ts";
+import { exactClaims, type SharedIssuer, startingWith } from "../../policy/review/pinning.ts";
+
+// The last is the tenant of all personal Microsoft accounts.
+const MICROSOFT_SHARED_TENANT =
+  /\/(common|organizations|consumers|9188040d-6c67-4c5b-b112-36a304b66dad)(\/|$)/;
+
+export function isSharedMicrosoftTenant(tenantOrIssuer: string): boolean {
+  return MICROSOFT_SHARED_TENANT.test(`/${tenantOrIssuer}`);
+}
+
+export const MICROSOFT: SharedIssuer = {
+  name: "Microsoft",
+  // Not appid or azp: a multi-tenant app has the same one in every tenant.
+  pins: new Map([
+    ["xms_mirid", startingWith(/^\/subscriptions\/[0-9a-f-]{36}\//i)],
+    ["tid", ({ text, whole }) => whole && !isSharedMicrosoftTenant(text)],
+    ...exactClaims("oid", "sub"),
+  ]),
+  cure: "Name your own tenant, or list the identity's object id.",
+};
+
+export const TENANT: Population = {
+  name: "every identity of the tenant",
+  examples: {
+    tid: [],
+    ver: [],
+    ...Object.fromEntries(["oid", "sub", "appid", "azp"].map((claim) => [claim, ANY_UUID])),
+    xms_mirid: ANY_UUID.map(
+      (id, n) => `/subscriptions/${id}/resourcegroups/${ANY_NAME[n]}/providers/${ANY_NAME[n]}`,
+    ),
+  },
+};

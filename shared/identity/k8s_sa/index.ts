@@ -1,0 +1,14 @@
+import type { IdentityType } from "../common/identity-type.ts";
+import { type K8sConfig, k8sConfig } from "./config.ts";
+import { k8sConsole } from "./console.ts";
+import { proposeForKubernetes } from "./proposal.ts";
+import { k8sSaveChecks } from "./save-checks.ts";
+import { k8sVerifier } from "./verifier.ts";
+
+export const k8sType: IdentityType<K8sConfig> = {
+  configSchema: k8sConfig,
+  verifier: k8sVerifier,
+  saveChecks: k8sSaveChecks,
+  propose: proposeForKubernetes,
+  console: k8sConsole,
+};

@@ -1,0 +1,13 @@
+import type { IdentityType } from "../common/identity-type.ts";
+import { type OidcConfig, oidcConfig } from "./config.ts";
+import { oidcConsole } from "./console.ts";
+import { oidcSaveChecks } from "./save-checks.ts";
+import { oidcVerifier } from "./verifier.ts";
+
+/** It claims no token for a proposal: it gets each one that no other type claims. */
+export const oidcType: IdentityType<OidcConfig> = {
+  configSchema: oidcConfig,
+  verifier: oidcVerifier,
+  saveChecks: oidcSaveChecks,
+  console: oidcConsole,
+};

@@ -1,0 +1,35 @@
+import type { NearMiss } from "../../policy/hints.ts";
+import type { Population } from "../../policy/review/open-rules.ts";
+import type { Constraint, SharedIssuer } from "../../policy/review/pinning.ts";
+import type { CredentialSteps, Preset } from "../common/console-facts.ts";
+
+/** What is known about one maker of OIDC tokens. Verifying needs none of it. */
+export interface Vendor {
+  /** If it signs tokens for strangers too: at which issuers, and how a rule names one owner there. */
+  shared?: { isAt(issuer: string): boolean; owner: SharedIssuer };
+  /** All whom an issuer serves, where its address shows that it is this vendor's. */
+  population?(issuer: string): Population | undefined;
+  /** What its claims look like. They are tried for any issuer, since an address seldom tells what runs there. */
+  examples?(issuer: string): Population["examples"] | undefined;
+  /** For rules that are unlikely to do what is meant. */
+  warning?(issuer: string, constraints: Constraint[]): Promise<string | undefined>;
+  /** A hint for a refusal. It is tried for any issuer, as `examples` are. */
+  nearMiss?: NearMiss;
+  proposal?: VendorProposal;
+  preset?: Preset;
+  /** Undefined when the issuer is not this vendor's. */
+  credentialSteps?(issuer: string, audience: string): CredentialSteps | undefined;
+}
+
+interface VendorProposal {
+  /** Starts the method's name. */
+  name: string;
+  /** A token is known by this claim, not by its issuer's address, so that self-hosted instances count too. */
+  marker: string;
+  /** The claim that ends the method's name. */
+  namedBy: string;
+  pins: string[];
+  /** Why the subject differs between runs of one job, if it does. */
+  subjectHolds?: string;
+  notes?(subject: string): string[];
+}

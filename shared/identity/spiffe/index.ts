@@ -1,0 +1,14 @@
+import type { IdentityType } from "../common/identity-type.ts";
+import { type SpiffeConfig, spiffeConfig } from "./config.ts";
+import { spiffeConsole } from "./console.ts";
+import { proposeForSpiffe } from "./proposal.ts";
+import { spiffeSaveChecks } from "./save-checks.ts";
+import { spiffeVerifier } from "./verifier.ts";
+
+export const spiffeType: IdentityType<SpiffeConfig> = {
+  configSchema: spiffeConfig,
+  verifier: spiffeVerifier,
+  saveChecks: spiffeSaveChecks,
+  propose: proposeForSpiffe,
+  console: spiffeConsole,
+};

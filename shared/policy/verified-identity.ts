@@ -1,0 +1,17 @@
+import type { Workload } from "../model/token-claims.ts";
+import type { JsonObject } from "../util/json.ts";
+
+export interface Proof {
+  workload: Workload;
+  /** For custom claim rules. */
+  claims: JsonObject;
+  /** Of their JSON text, which bounds the work of looking through them. */
+  claimsLength: number;
+  /** Present when the credential may be used only once. */
+  singleUse?: { content: string; expiresAt: number } | undefined;
+}
+
+declare const vouchedFor: unique symbol;
+
+/** What policy accepts. Only a verifier's `vouch` makes one: decoding a credential never does. */
+export type VerifiedIdentity = Proof & { readonly [vouchedFor]: true };
