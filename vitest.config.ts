@@ -1,6 +1,9 @@
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
+/** Suites that need more than npm, or take long. docs/architecture.md lists what they need. */
+const FULL = "test/**/*.full.test.ts";
+
 const timeouts = { testTimeout: 60_000, hookTimeout: 120_000 };
 
 // The example imports the package by its name, as a user would.
@@ -13,10 +16,9 @@ export default defineConfig({
     projects: [
       {
         resolve,
-        test: { ...timeouts, name: "default", include: ["test/**/*.test.ts"], exclude: ["test/full/**"] },
+        test: { ...timeouts, name: "default", include: ["test/**/*.test.ts"], exclude: [FULL] },
       },
-      // These need more than npm: docs/development.md lists what.
-      { test: { ...timeouts, name: "full", include: ["test/full/**/*.test.ts"] } },
+      { resolve, test: { ...timeouts, name: "full", include: [FULL] } },
     ],
   },
 });

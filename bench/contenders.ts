@@ -7,7 +7,7 @@ import { type Call, type Endpoint, sendAll } from "./load.ts";
 import { type Started, startNode } from "./processes.ts";
 
 const AUDIENCE = "https://id.example.com";
-export const ADMIN_TOKEN = "the-benchmark's-own-admin-token-0001";
+const ADMIN_TOKEN = "the-benchmark's-own-admin-token-0001";
 export const JSON_TYPE = { "content-type": "application/json" };
 export const LOGIN_PATH = "/workload-identity/login/oidc_generic";
 const LISTENING = /listening on ([^\s,]+)/;
@@ -90,10 +90,13 @@ export async function addMethods(
   );
 }
 
+/** As `npm start` and the image start it. */
+const NODE_FLAGS = ["--max-semi-space-size=16"];
+
 /** The built `tokenferry serve`, with its log going to a file. */
 export async function startTokenferry(
   setting: Setting,
-  { methods = 10, env = {}, nodeFlags = [] as string[] } = {},
+  { methods = 10, env = {}, nodeFlags = NODE_FLAGS } = {},
 ): Promise<Contender> {
   const dataDir = mkdtempSync(join(setting.directory, "data-"));
   const args = [

@@ -1,6 +1,6 @@
 import { Agent, request } from "node:http";
 
-export const CONNECTIONS = 16;
+const CONNECTIONS = 16;
 const REQUEST_TIMEOUT_MS = 30_000;
 
 export interface Endpoint {

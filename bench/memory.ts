@@ -6,10 +6,11 @@ import { atMost, type Row } from "./report.ts";
 const BATCHES = 40;
 const PER_BATCH = 5000;
 
-export async function memory({ directory }: Setting): Promise<Row[]> {
+/** Resident megabytes after each batch. */
+async function samplesOf(directory: string, options = {}): Promise<number[]> {
   // ES256, because 200,000 different RS256 tokens take minutes to make.
   const setting = await startSetting(directory, "ES256");
-  const server = await startTokenferry(setting);
+  const server = await startTokenferry(setting, options);
   let unknownId = 1000;
   const samples: number[] = [];
   try {
@@ -29,7 +30,12 @@ export async function memory({ directory }: Setting): Promise<Row[]> {
   } finally {
     await Promise.all([server.stop(), setting.issuer.stop()]);
   }
+  return samples;
+}
 
+export async function memory({ directory }: Setting): Promise<Row[]> {
+  const samples = await samplesOf(directory);
+  const withDefaults = await samplesOf(directory, { nodeFlags: [] });
   const [, second, third, last] = [0, 1, 2, 3].map((quarter) =>
     median(samples.slice((quarter * BATCHES) / 4, ((quarter + 1) * BATCHES) / 4)),
   );
@@ -41,6 +47,10 @@ export async function memory({ directory }: Setting): Promise<Row[]> {
       result: [second, third, last].map((value) => value.toFixed(0)).join(", "),
       target: "level, within 10%",
       isMet: last <= second * 1.1,
+    },
+    {
+      measure: "Peak memory without --max-semi-space-size, in MB",
+      result: Math.max(...withDefaults).toFixed(0),
     },
   ];
 }

@@ -6,7 +6,6 @@ import { DEFAULT_DATA_DIR, dataFiles } from "../functions/runtime/node/data-dir.
 import type { TlsOptions } from "../functions/runtime/node/http-server.ts";
 import { type RunningServer, startServer } from "../functions/runtime/node/server.ts";
 import { logToStderr } from "../functions/runtime/node/stdout-log.ts";
-import { limitYoungGeneration } from "../functions/runtime/node/young-generation.ts";
 import { PemError, readPublicPem } from "../shared/util/pem.ts";
 import { showInvisible } from "../shared/util/text.ts";
 import { type Command, EXIT, readArguments, readPort, stopSignal, usageError } from "./command.ts";
@@ -52,7 +51,6 @@ export const run: Command = async (args) => {
   const dataDir = resolve(values["data-dir"]);
   if (values.accept) return accept(dataDir, values.accept);
   const stopped = stopSignal();
-  limitYoungGeneration();
   const server = await startServer({
     host: values.host || undefined,
     port: readPort("--port", values.port),

@@ -2,7 +2,7 @@ import type { CryptoKey, JWK } from "jose";
 import { sha256 } from "../shared/util/digest.ts";
 import { type Clock, toSeconds } from "../shared/util/time.ts";
 
-export interface ProofRequest {
+interface ProofRequest {
   method: string;
   url: string;
   accessToken?: string;

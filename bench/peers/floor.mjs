@@ -3,7 +3,7 @@ import { createPrivateKey, createPublicKey, randomUUID, sign, verify } from "nod
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 // The same quick way of signing that Tokenferry uses.
-import { ecdsaDerToJws } from "../../dist/node/shared/issue/ecdsa-signature.js";
+import { ecdsaDerToJws } from "../../dist/node/shared/signing/ecdsa-signature.js";
 
 const { clientJwk, signingJwk } = JSON.parse(readFileSync(process.argv[2], "utf8"));
 const clientKey = createPublicKey({ key: clientJwk, format: "jwk" });

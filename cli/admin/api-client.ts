@@ -29,7 +29,7 @@ export class ApiError extends CommandError {
   }
 }
 
-export interface ApiReply<Body> {
+interface ApiReply<Body> {
   body: Body;
   /** Under dual control: the change has not been made, and `body` is the approval that it waits for. */
   isHeld: boolean;

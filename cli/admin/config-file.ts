@@ -5,7 +5,7 @@ import { usageError } from "../command.ts";
 import { readDocument } from "./document.ts";
 
 const LISTS = ["app_connections", "methods"] as const;
-export type ListName = (typeof LISTS)[number];
+type ListName = (typeof LISTS)[number];
 
 /** One record as the file wants it. */
 export interface Wanted {

@@ -20,7 +20,7 @@ export function printWarning(text: string): void {
   console.error(`warning: ${showInvisible(text)}`);
 }
 
-export function cell(value: unknown): string {
+function cell(value: unknown): string {
   if (value === null || value === undefined || value === "" || (Array.isArray(value) && value.length === 0))
     return "-";
   if (Array.isArray(value)) return value.map(cell).join(", ");
@@ -52,7 +52,7 @@ function printAligned(lines: string[][]): void {
 }
 
 /** A record's fields by their dotted paths. */
-export function flatten(value: unknown, path = ""): [path: string, value: unknown][] {
+function flatten(value: unknown, path = ""): [path: string, value: unknown][] {
   if (!isObject(value)) return [[path, value]];
   return Object.entries(value).flatMap(([name, inner]) => flatten(inner, path ? `${path}.${name}` : name));
 }

@@ -10,7 +10,7 @@ import { readJsonObject } from "../http/body.ts";
 
 export const MAX_ADMIN_BYTES = 1024 * 1024;
 
-export type AdminHandler = (c: AppContext, context: AdminContext) => Promise<Response>;
+type AdminHandler = (c: AppContext, context: AdminContext) => Promise<Response>;
 
 /**
  * The only way to add an admin route, so that none can lack its guard.

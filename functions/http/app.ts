@@ -22,7 +22,7 @@ export interface BodyReader {
   enterWithBody(bytes: number): Promise<void>;
 }
 
-export type AppEnv = { Bindings: Transport; Variables: { requestId?: string } };
+type AppEnv = { Bindings: Transport; Variables: { requestId?: string } };
 export type App = Hono<AppEnv>;
 export type AppContext = Context<AppEnv>;
 

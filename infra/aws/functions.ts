@@ -2,7 +2,7 @@ import { TYPE_NAMES, type TypeName } from "../../shared/identity/registry.ts";
 import type { Role } from "./permissions.ts";
 
 /** API Gateway prefers a whole match to a `{proxy+}`, and takes `$default` last. */
-export type RouteKey = `${"ANY" | "GET"} /${string}` | "$default";
+type RouteKey = `${"ANY" | "GET"} /${string}` | "$default";
 
 export interface LambdaFunction {
   /** Built from functions/runtime/lambda/entries/<name>.ts into dist/lambda/<name>/. */

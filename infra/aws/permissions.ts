@@ -23,7 +23,7 @@ const CONFIG_FOR_LOGINS = [
   "config/revoked*",
 ];
 
-export const GRANTS: Record<Role, Grant[]> = {
+const GRANTS: Record<Role, Grant[]> = {
   login: [
     { actions: READ, resource: "table", folders: ["login/*", ...CONFIG_FOR_LOGINS] },
     { actions: WRITE, resource: "table", folders: ["login/*"] },

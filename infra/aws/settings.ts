@@ -1,6 +1,6 @@
 import { SettingError } from "../../shared/util/errors.ts";
 
-export interface Hostname {
+interface Hostname {
   name: string;
   /** An ACM certificate in the same region. With it you make the DNS record; without, Route 53 does both. */
   certificateArn?: string;

@@ -28,7 +28,7 @@ const SCHEMAS = {
   "proxy-sidecar-image": matching(IMAGE_REFERENCE, "must be an image, such as example/tokenferry:1.", 512),
 };
 
-export type AnnotationName = keyof typeof SCHEMAS;
+type AnnotationName = keyof typeof SCHEMAS;
 export type PodOptions = { [Name in AnnotationName]?: v.InferOutput<(typeof SCHEMAS)[Name]> };
 
 function namesIn(dialect: Dialect): AnnotationName[] {

@@ -22,7 +22,7 @@ export interface PodDefaults {
 }
 
 /** RFC 6902. Nothing is ever replaced or removed. */
-export interface Addition {
+interface Addition {
   op: "add";
   path: string;
   value: unknown;

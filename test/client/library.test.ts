@@ -6,11 +6,19 @@ import { directFetch } from "../../client/transport.ts";
 import { certificateThumbprint, createApprovals, createVerifier } from "../../shared/resource/index.ts";
 import { createCa } from "../support/certificates.ts";
 import { createClient as createAdmin } from "../support/client.ts";
+import {
+  fileWith,
+  fileWorkload,
+  gateway,
+  printedClaims,
+  runFenced,
+  serve,
+  useWorld,
+} from "../support/client-world.ts";
 import { createClock } from "../support/clock.ts";
 import { forThisTest } from "../support/lifetime.ts";
 import { startTestService } from "../support/service.ts";
 import { methodFor, oidc } from "../support/workloads.ts";
-import { fileWith, fileWorkload, gateway, printedClaims, runFenced, serve, useWorld } from "./world.ts";
 
 const world = useWorld();
 const redirect = (location: string, status = 307) => new Response(null, { status, headers: { location } });

@@ -5,7 +5,7 @@ import { createClient } from "../../client/index.ts";
 import { detectSource, SOURCE_NAMES } from "../../client/sources/detect.ts";
 import { readTokenFile } from "../../client/sources/file.ts";
 import { scratchDir } from "../support/cli.ts";
-import { fence, fileWith } from "./world.ts";
+import { fence, fileWith } from "../support/client-world.ts";
 
 // Nothing here logs in: detecting a source and creating a client make no call.
 

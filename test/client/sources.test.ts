@@ -3,7 +3,7 @@ import { describe, expect, it } from "vitest";
 import { stsError } from "../../cli/demo/stand-ins/sts.ts";
 import { stsOrigin } from "../../client/sources/aws.ts";
 import { partitionOfStsOrigin } from "../../shared/identity/aws_iam/sts-hosts.ts";
-import { ACCOUNT, aws, azure, EMAIL, gcp, methodFor, oidc, spiffe } from "../support/workloads.ts";
+import { fileWith, printedClaims, runFenced, useWorld } from "../support/client-world.ts";
 import {
   awsContainerAgent,
   awsKeys,
@@ -13,8 +13,8 @@ import {
   googleMetadata,
   spireAgent,
   stsWebIdentity,
-} from "./platforms.ts";
-import { fileWith, printedClaims, runFenced, useWorld } from "./world.ts";
+} from "../support/platforms.ts";
+import { ACCOUNT, aws, azure, EMAIL, gcp, methodFor, oidc, spiffe } from "../support/workloads.ts";
 
 // Through the command, with no audience given: each method has the default one.
 const world = useWorld();

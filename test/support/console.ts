@@ -8,7 +8,7 @@ export function unescapeHtml(markup: string) {
 }
 
 /** What a reader sees, without the tags. */
-export function textOf(markup: string) {
+function textOf(markup: string) {
   return unescapeHtml(markup.replace(/<[^>]*>/g, ""));
 }
 

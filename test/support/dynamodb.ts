@@ -23,7 +23,7 @@ async function freePort() {
 }
 
 /**
- * Amazon's DynamoDB Local, in memory. It needs Java, so its tests belong in test/full/.
+ * Amazon's DynamoDB Local, in memory. It needs Java, so its tests are named *.full.test.ts.
  * It listens on every interface and takes any credentials: stop it as soon as the tests end.
  */
 export async function startDynamoDb() {

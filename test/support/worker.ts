@@ -6,7 +6,7 @@ import { AWS_ENV, startKms } from "./kms.ts";
 import { freePort, startWorkerd } from "./workerd.ts";
 
 /** A fetch whose requests reach a Worker with this `request.cf`. Workerd takes the header off. */
-export function fetchWithCf(cf) {
+function fetchWithCf(cf) {
   return (url, init = {}) => {
     const headers = new Headers(init.headers);
     headers.set("mf-cf-blob", JSON.stringify(cf));

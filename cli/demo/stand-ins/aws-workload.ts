@@ -3,7 +3,7 @@ import type { AwsCredentials } from "./sigv4.ts";
 
 /** The three ways that people sign GetCallerIdentity. */
 export const SIGNING_FORMS = ["signed GET", "presigned GET", "signed POST"] as const;
-export type SigningForm = (typeof SIGNING_FORMS)[number];
+type SigningForm = (typeof SIGNING_FORMS)[number];
 
 export interface SigningRequest {
   endpoint: string;

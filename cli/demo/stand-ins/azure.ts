@@ -3,7 +3,7 @@ import { Hono } from "hono";
 import { type LoopbackServer, listenOnLoopback, type StandInOptions } from "./loopback.ts";
 import { epochSeconds, KeySet, signJwt } from "./signing-keys.ts";
 
-export interface AzureTokenRequest {
+interface AzureTokenRequest {
   /** In a v2 token, Entra always puts the API's client id here. */
   audience: string;
   objectId: string;

@@ -2,7 +2,7 @@ import { Hono } from "hono";
 import { type LoopbackServer, listenOnLoopback, type StandInOptions } from "./loopback.ts";
 import { type Claims, epochSeconds, KeySet, signJwt } from "./signing-keys.ts";
 
-export interface GoogleTokenRequest {
+interface GoogleTokenRequest {
   audience: string;
   email: string;
   /** The service account's numeric id. */

@@ -7,8 +7,8 @@ import { buffer } from "node:stream/consumers";
 export type Handler = (request: Request) => Response | Promise<Response>;
 
 /** What a faulty server does: sends another reply, drops the connection, or (undefined) answers as usual. */
-export type Misbehaviour = Response | "drop" | undefined;
-export type Fault = (request: Request) => Misbehaviour | Promise<Misbehaviour>;
+type Misbehaviour = Response | "drop" | undefined;
+type Fault = (request: Request) => Misbehaviour | Promise<Misbehaviour>;
 
 export interface TlsIdentity {
   cert: string;
@@ -21,7 +21,7 @@ export interface StandInOptions {
   tls?: TlsIdentity;
 }
 
-export interface SeenRequest {
+interface SeenRequest {
   method: string;
   url: URL;
   headers: Headers;

@@ -14,7 +14,7 @@ export interface ServiceAccountTokenRequest extends ServiceAccount {
   pod?: string;
 }
 
-export interface User {
+interface User {
   username: string;
   uid: string;
   groups: string[];

@@ -9,7 +9,7 @@ export interface SpiffeOptions extends StandInOptions {
   authority?: string;
 }
 
-export interface SpiffeBundle {
+interface SpiffeBundle {
   keys: JWK[];
   spiffe_sequence: number;
   spiffe_refresh_hint: number;

@@ -7,7 +7,7 @@ export interface StsOptions extends StandInOptions {
   partition?: string;
 }
 
-export interface Principal extends AwsCredentials {
+interface Principal extends AwsCredentials {
   identity: { Arn: string; UserId: string; Account: string };
 }
 

@@ -2,20 +2,9 @@ import { type Key, put, readValue, remove } from "../../../shared/store/record-i
 import { randomSecret } from "../../../shared/util/digest.ts";
 import { toSeconds } from "../../../shared/util/time.ts";
 import { clearCookie, readCookie, writeCookie } from "./cookies.ts";
-import type { Visit } from "./visit.ts";
+import type { Session, Visit } from "./visit.ts";
 
 const SESSION_SECONDS = 8 * 3600;
-
-/** What the cookie holds, sealed. */
-export interface Session {
-  id: string;
-  /** The admin token, judged again on every request. */
-  token: string;
-  /** Every form must send this back. */
-  csrf: string;
-  /** Epoch seconds. */
-  expiresAt: number;
-}
 
 /** A session lasts while this record does, so a copy of the cookie is of no use after signing out. */
 function sessionKey(id: string): Key<true> {

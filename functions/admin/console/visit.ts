@@ -2,11 +2,10 @@ import type { Permission } from "../../../shared/admin/access/actor.ts";
 import type { AdminContext } from "../../../shared/admin/changes/submit.ts";
 import type { Services } from "../../../shared/services.ts";
 import type { AppContext } from "../../http/app.ts";
-import type { Session } from "./session.ts";
 
 export const CONSOLE_PATH = "/console";
 
-export type Query = Record<string, string | number | null | undefined>;
+type Query = Record<string, string | number | null | undefined>;
 
 /** One request to the console, from anyone. */
 export interface Visit {
@@ -14,6 +13,17 @@ export interface Visit {
   services: Services;
   /** The link to a path behind /console. Empty parameters are left out. */
   url(path: string, query?: Query): string;
+}
+
+/** What the session cookie holds, sealed. */
+export interface Session {
+  id: string;
+  /** The admin token, judged again on every request. */
+  token: string;
+  /** Every form must send this back. */
+  csrf: string;
+  /** Epoch seconds. */
+  expiresAt: number;
 }
 
 /** One that has passed the guard. */

@@ -14,7 +14,7 @@ import { TABLE_LAYOUT } from "../../../shared/store/dynamodb/items.ts";
 import { sleep } from "../../../shared/util/async.ts";
 import { SettingError } from "../../../shared/util/errors.ts";
 
-export type FeatureState = "enabled" | "already on" | "not offered by this endpoint";
+type FeatureState = "enabled" | "already on" | "not offered by this endpoint";
 
 export interface TableReport {
   isNew: boolean;

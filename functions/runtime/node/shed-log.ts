@@ -5,7 +5,7 @@ import { type Clock, isoTime } from "../../../shared/util/time.ts";
 export const SHED_EVENT = "overloaded";
 const PAUSE_MS = 1000;
 
-export type ShedReason = `${PoolName}_full` | "slow_body" | "unread_reply" | "pipelining" | "connections";
+type ShedReason = `${PoolName}_full` | "slow_body" | "unread_reply" | "pipelining" | "connections";
 
 export type NoteShed = (reason: ShedReason, lane?: string) => void;
 

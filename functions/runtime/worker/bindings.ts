@@ -1,12 +1,12 @@
 import { CONFIG_OBJECT } from "../../../shared/store/kv/layout.ts";
+import type { ObjectCalls } from "../../../shared/store/kv/ports.ts";
 import { SettingError } from "../../../shared/util/errors.ts";
 import type { Environment } from "../settings.ts";
-import type { StoreObject } from "./store-object.ts";
 
 /** What wrangler.toml binds, beside the vars and secrets. */
 export interface Bindings {
   TOKENFERRY_KV?: KVNamespace;
-  TOKENFERRY_OBJECTS?: DurableObjectNamespace<StoreObject>;
+  TOKENFERRY_OBJECTS?: DurableObjectNamespace<ObjectCalls & Rpc.DurableObjectBranded>;
 }
 
 /** The vars and secrets, as text: a TOML file can also give a boolean, a number or a list. */

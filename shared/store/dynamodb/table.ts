@@ -11,7 +11,7 @@ export interface TableOptions extends AwsAccess {
   endpoint?: string | undefined;
 }
 
-export type Condition = {
+type Condition = {
   ConditionExpression: string;
   ExpressionAttributeValues?: JsonObject | undefined;
 };
@@ -19,7 +19,7 @@ export type Condition = {
 export type Operation = Condition & ({ Item: Item } | { Key: ItemKey });
 
 /** An operation whose condition failed, and the item that it found. */
-export interface Rejection {
+interface Rejection {
   index: number;
   found: Item | undefined;
 }

@@ -13,7 +13,7 @@ import {
 } from "./inventory.ts";
 import { type FileState, readKeptFile } from "./kept-files.ts";
 
-export interface Damage {
+interface Damage {
   part: Part;
   problem: string;
 }

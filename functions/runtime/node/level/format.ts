@@ -4,7 +4,7 @@
 /** The bytes are not what LevelDB wrote. */
 export class Malformed extends Error {}
 
-export class ByteReader {
+class ByteReader {
   #rest: Buffer;
 
   constructor(bytes: Buffer) {

@@ -1,0 +1,87 @@
+// The layers, as docs/architecture.md explains them. `npm run lint` fails on an import that breaks one.
+
+/** Each list runs from the top down. A part imports only parts of later rows, and never one of its own row. */
+const LAYERS = {
+  "": [["cli/", "infra/"], ["functions/", "client/"], ["shared/"]],
+  "shared/": [
+    ["resource/", "webhook/"],
+    ["admin/"],
+    ["oauth/"],
+    ["login/"],
+    ["services.ts"],
+    ["identity/"],
+    ["activity/"],
+    ["binding/", "signing/", "policy/"],
+    ["jwt/"],
+    ["model/"],
+    ["store/"],
+    ["net/"],
+    ["util/"],
+  ],
+  "shared/admin/": [["backup/", "approvals/"], ["resources/"], ["collections/"], ["changes/"], ["access/"]],
+};
+
+const PRODUCT = "^(action|cli|client|functions|infra|shared)/";
+const TYPE_FOLDER = "^shared/identity/(?!common/)([^/]+)/";
+
+function layerRules([folder, rows]) {
+  const anyOf = (parts) => `^${folder}(${parts.join("|")})`;
+  const rules = rows.flatMap((row, depth) =>
+    row.map((part) => ({
+      name: "up-the-layers",
+      from: { path: anyOf([part]) },
+      to: { path: anyOf(rows.slice(0, depth + 1).flat()), pathNot: anyOf([part]) },
+    })),
+  );
+  // Or a new folder would be free of all the rules above.
+  const unlisted = { name: "in-no-layer", from: {}, to: { path: `^${folder}`, pathNot: anyOf(rows.flat()) } };
+  return folder === "" ? rules : [...rules, unlisted];
+}
+
+const RULES = [
+  { name: "circle", from: {}, to: { circular: true } },
+  { name: "unresolved", from: { path: PRODUCT }, to: { couldNotResolve: true, pathNot: "^cloudflare:" } },
+  ...Object.entries(LAYERS).flatMap(layerRules),
+  {
+    name: "product-imports-tooling",
+    from: { path: PRODUCT },
+    to: { path: "^(bench|examples|scripts|test)/" },
+  },
+  {
+    name: "type-imports-the-registry",
+    from: { path: "^shared/identity/[^/]+/" },
+    to: { path: "^shared/identity/[^/]+$" },
+  },
+  { name: "common-imports-a-type", from: { path: "^shared/identity/common/" }, to: { path: TYPE_FOLDER } },
+  {
+    // A generic method can name another type's issuer, so the vendors' table may use what that type knows.
+    name: "type-imports-another",
+    from: { path: TYPE_FOLDER, pathNot: "^shared/identity/oidc_generic/vendors\\.ts$" },
+    to: { path: TYPE_FOLDER, pathNot: "^shared/identity/$1/" },
+  },
+  {
+    // These are in every login bundle, which is handed its one verifier.
+    name: "login-imports-a-type",
+    from: { path: "^shared/(oauth/|login/|services\\.ts)" },
+    to: { path: "^shared/identity/", pathNot: "^shared/identity/common/" },
+  },
+  {
+    name: "bypasses-the-registry",
+    from: { path: "^(shared/admin|functions/(admin|openapi)|cli/admin|infra)/" },
+    to: { path: TYPE_FOLDER },
+  },
+];
+
+export default {
+  forbidden: RULES.map((rule) => ({ ...rule, severity: "error" })),
+  options: {
+    // So that imports of types count.
+    tsPreCompilationDeps: true,
+    exclude: { path: "^(dist|\\.sst|\\.wrangler)/" },
+    doNotFollow: { path: "node_modules" },
+    enhancedResolveOptions: {
+      exportsFields: ["exports"],
+      conditionNames: ["import", "types", "node", "default"],
+    },
+  },
+};

@@ -1,4 +1,0 @@
-import { startTestService } from "../support/service.ts";
-import { declareBlackBoxSuite } from "./suite.ts";
-
-declareBlackBoxSuite(startTestService, { privateCa: true });

@@ -1,0 +1,27 @@
+import { readFileSync } from "node:fs";
+import { expect, it } from "vitest";
+import { SOURCES } from "../../client/sources/detect.ts";
+import { fileWorkload, printedClaims, runFenced, useWorld } from "../support/client-world.ts";
+
+// Needs curl, jq and the system's Python.
+const world = useWorld();
+const page = readFileSync("docs/workloads.md", "utf8");
+
+it.each([
+  ["sh", "sh"],
+  ["python", "/usr/bin/python3"],
+])("the %s recipe logs in as written, and shows a refusal", async (language, interpreter) => {
+  const recipe = page.split("## Without Node")[1].split(`\`\`\`${language}\n`)[1].split("```")[0];
+  const run = ({ env }) => runFenced(["-c", recipe], env, { command: [interpreter] });
+  expect(printedClaims(await run(await fileWorkload(world))).workload.subject).toBe("job:ledger");
+
+  const refused = await run(await fileWorkload(world, { disabled: true }));
+  expect(refused.code).not.toBe(0);
+  expect(refused.stderr).toContain("Login refused");
+});
+
+it.each(Object.entries(SOURCES))("the page lists each variable that detects %s", (name, { signs }) => {
+  const row = page.split("\n").find((line) => line.startsWith(`| \`${name}\` |`));
+  expect(signs.filter((sign) => !row.includes(`\`${sign}\``))).toEqual([]);
+  expect(row).toBeDefined();
+});

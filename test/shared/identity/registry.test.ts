@@ -1,0 +1,24 @@
+import { readdirSync } from "node:fs";
+import { expect, it } from "vitest";
+import { PRESETS } from "../../../functions/admin/console/forms/presets.ts";
+import { identityType, TYPE_NAMES, VERIFIERS } from "../../../shared/identity/registry.ts";
+import { Outage } from "../../../shared/util/errors.ts";
+
+it("lists each type's folder, under the name that its verifier has", () => {
+  const folders = readdirSync("shared/identity", { withFileTypes: true }).filter((entry) =>
+    entry.isDirectory(),
+  );
+  expect(folders.map(({ name }) => name).sort()).toEqual([...TYPE_NAMES, "common"].sort());
+  expect(VERIFIERS.map(({ type }) => type)).toEqual(TYPE_NAMES);
+});
+
+it.each([
+  ["credential field", VERIFIERS.map(({ credentialField }) => credentialField)],
+  ["preset id", PRESETS.map(({ id }) => id)],
+])("has no %s twice", (_what, all) => {
+  expect(all).toEqual([...new Set(all)]);
+});
+
+it.each(["from_a_newer_version", "constructor"])("takes a stored type %s for an outage", (name) => {
+  expect(() => identityType(name)).toThrow(Outage);
+});

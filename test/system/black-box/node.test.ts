@@ -1,0 +1,4 @@
+import { startTestService } from "../../support/service.ts";
+import { declareBlackBoxSuite } from "./suite.ts";
+
+declareBlackBoxSuite(startTestService, { privateCa: true });

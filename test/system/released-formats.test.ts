@@ -1,0 +1,120 @@
+import { copyFileSync, cpSync, existsSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { ClassicLevel } from "classic-level";
+import { decodeJwt, decodeProtectedHeader } from "jose";
+import { describe, expect, it } from "vitest";
+import { startServer } from "../../functions/runtime/node/server.ts";
+import { adminCli } from "../support/admin-cli.ts";
+import { comparable } from "../support/backups.ts";
+import { scratchDir } from "../support/cli.ts";
+import { createClient } from "../support/client.ts";
+import { forThisTest } from "../support/lifetime.ts";
+
+/** A copy of a fixture's data directory. Format 1 has its store as a list of entries. */
+async function dataDirOf(format: string) {
+  const [fixture, dataDir] = [join("test/fixtures", format), scratchDir()];
+  if (existsSync(join(fixture, "data"))) {
+    cpSync(join(fixture, "data"), dataDir, { recursive: true });
+    return dataDir;
+  }
+  copyFileSync(join(fixture, "signing-keys.json"), join(dataDir, "signing-keys.json"));
+  const entries = JSON.parse(readFileSync(join(fixture, "store.json"), "utf8"));
+  const level = new ClassicLevel(join(dataDir, "store"), { valueEncoding: "json" });
+  await level.batch(entries.map(([key, value]) => ({ type: "put", key, value })));
+  await level.close();
+  return dataDir;
+}
+
+// What a release wrote must open in every later one. Never edit a fixture: add a folder for a new format.
+describe.each(readdirSync("test/fixtures"))("what was stored in %s", (format) => {
+  const pathOf = (name: string) => join("test/fixtures", format, name);
+  const text = (name: string) => readFileSync(pathOf(name), "utf8");
+  const facts = JSON.parse(text("facts.json"));
+
+  async function start(dataDir: string) {
+    const reviewers = [];
+    async function cluster(_url, { headers }) {
+      reviewers.push(headers.authorization);
+      return Response.json({ status: {} }, { status: 201 });
+    }
+    const { issuer, env } = facts;
+    const server = await forThisTest(
+      startServer({
+        port: 0,
+        dataDir,
+        issuer,
+        env,
+        now: () => facts.now + 1000,
+        fetch: cluster,
+        log: () => undefined,
+      }),
+    );
+    return { server, reviewers, client: createClient({ ...server, adminToken: facts.adminToken }) };
+  }
+
+  /** Returns a token that it has issued. */
+  async function expectWhole({ server, client, reviewers }) {
+    expect(comparable((await adminCli(server)("backup")).stdout)).toEqual(comparable(text("backup.json")));
+    expect((await client.admin("GET", "/whoami")).body.name).toBe("ops-peer");
+    await client.admin("POST", "/methods/1/check");
+    expect(reviewers).toEqual(["Bearer fixture-reviewer-token"]);
+    expect((await client.send("/issuers/lab/openid/v1/jwks")).body.keys).toHaveLength(1);
+    const { cv_jwt } = (await client.login({ client_id: facts.clientId, oidc_token: facts.credential })).body;
+    expect(decodeJwt(cv_jwt)).toMatchObject({
+      sub: "5:job:ledger",
+      aud: "urn:tokenferry:app:42",
+      scope: "read",
+      tags: ["prod"],
+    });
+    return cv_jwt;
+  }
+
+  it("restores from its backup", async () => {
+    const deployment = await start(scratchDir());
+    expect((await adminCli(deployment.server)("restore -", { input: text("backup.json") })).stdout).toContain(
+      "The restore is complete",
+    );
+    await expectWhole(deployment);
+  });
+
+  it("opens from its data directory, with its key, history and pending approval", async () => {
+    const deployment = await start(await dataDirOf(format));
+    const { admin } = deployment.client;
+    expect(decodeProtectedHeader(await expectWhole(deployment)).kid).toBe(facts.kid);
+    expect((await admin("GET", "/audit")).body.items).toHaveLength(facts.auditEntries ?? 18);
+    expect((await admin("GET", `/refusals/${facts.refusedRequest}`)).body.reason).toBe("malformed_token");
+    expect((await admin("POST", "/approvals/1/approve")).body.status).toBe("approved");
+    expect((await admin("GET", "/methods/3")).body.disabled).toBe(false);
+  });
+});
+
+describe("what format 2 added", () => {
+  const facts = JSON.parse(readFileSync("test/fixtures/format-2/facts.json", "utf8"));
+
+  async function start(env = {}) {
+    const options = { port: 0, issuer: facts.issuer, env, now: () => facts.now + 1000, log: () => undefined };
+    const server = await forThisTest(startServer({ ...options, dataDir: await dataDirOf("format-2") }));
+    return (adminToken = facts.adminToken) => createClient({ ...server, adminToken }).admin;
+  }
+
+  it("knows its kept bootstrap token, and takes no replaced token for one", async () => {
+    const as = await start({ TOKENFERRY_ADMIN_TOKEN: facts.replacedToken });
+    expect((await as(facts.env.TOKENFERRY_ADMIN_TOKEN)("GET", "/whoami")).body.kind).toBe("bootstrap");
+    expect((await as(facts.replacedToken)("GET", "/whoami")).status).toBe(401);
+  });
+
+  it("knows the token that a workload asked with", async () => {
+    const admin = (await start())();
+    await admin("POST", "/revocations", { jti: facts.askingJti });
+    expect((await admin("POST", "/approvals/2/approve")).body.message).toContain("has been revoked");
+  });
+
+  it("knows how a deleted method was left", async () => {
+    const { state, ...record } = facts.deletedRecord;
+    const { body } = await (await start())()("POST", "/restore", {
+      ...record,
+      state: { ...state, disabled: false },
+    });
+    expect(body.after).toMatchObject({ disabled: true, version: 2 });
+  });
+});
