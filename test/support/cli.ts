@@ -13,14 +13,14 @@ export function scratchDir() {
   return directory;
 }
 
-/** Starts the command with none of this machine's variables but PATH. It is killed when the test ends. */
+/** Starts the command with PATH and the run's compile cache as its only variables. It is killed when the test ends. */
 export function spawnCli(
   args: string[],
   { env = {}, cwd = undefined, input = "", command = FROM_SOURCE } = {},
 ) {
   const child = spawn(command[0], [...command.slice(1), ...args], {
     cwd,
-    env: { PATH: process.env.PATH, ...env },
+    env: { PATH: process.env.PATH, NODE_COMPILE_CACHE: process.env.NODE_COMPILE_CACHE, ...env },
   });
   const output = { stdout: "", stderr: "" };
   for (const name of ["stdout", "stderr"]) {

@@ -2,7 +2,7 @@ import { createClock } from "./clock.ts";
 import { forThisTest } from "./lifetime.ts";
 import { startTestService } from "./service.ts";
 
-// The tests in this folder are faults that people reported against similar systems. Each names its report.
+// For the field cases: faults that people reported against similar systems. Each such test names its report.
 
 /**
  * A service and the given stand-ins for one test, all on one clock that the test moves.

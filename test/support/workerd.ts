@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { mkdtemp, rm } from "node:fs/promises";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
@@ -48,14 +48,23 @@ const KV_BRIDGE = `
     }
   }`;
 
-const bundles = new Map();
-
-/** An entry that leaves the Durable Object to another Worker needs the configuration that says so. */
-function bundleOf(entry: string | undefined) {
+/** Under vitest, wrangler bundles each entry once for all test files. */
+async function scriptOf(entry: string | undefined) {
+  const folder = process.env.TEST_WORKER_BUNDLES;
+  const kept = folder && join(folder, encodeURIComponent(entry ?? "default"));
+  if (kept && existsSync(kept)) return readFileSync(kept, "utf8");
+  // An entry that leaves the Durable Object to another Worker needs the configuration that says so.
   const hasObject = !entry || readFileSync(entry, "utf8").includes("export { StoreObject }");
-  const config = hasObject ? "wrangler.toml" : "wrangler.one-type.toml";
-  if (!bundles.has(entry)) bundles.set(entry, dryRunDeploy({ entry, config }));
-  return bundles.get(entry);
+  const { script } = await dryRunDeploy({
+    entry,
+    config: hasObject ? "wrangler.toml" : "wrangler.one-type.toml",
+  });
+  if (kept) {
+    // In one step, because another file may be reading.
+    writeFileSync(`${kept}.${process.pid}`, script);
+    renameSync(`${kept}.${process.pid}`, kept);
+  }
+  return script;
 }
 
 export async function freePort() {
@@ -99,7 +108,7 @@ export async function startWorkerd(workers, { kv = undefined, storeBindings = tr
     definitions.push({
       name: nameOf(index),
       modules: true,
-      script: (await bundleOf(entry)).script,
+      script: await scriptOf(entry),
       ...COMPATIBILITY,
       ...store,
       bindings: Object.fromEntries(Object.entries(vars ?? {}).filter(([, value]) => value !== undefined)),

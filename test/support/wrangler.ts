@@ -11,6 +11,7 @@ export function wranglerEnv(home: string) {
   return {
     PATH: `${dirname(process.execPath)}:${process.env.PATH}`,
     HOME: home,
+    NODE_COMPILE_CACHE: process.env.NODE_COMPILE_CACHE,
     NO_COLOR: "1",
     DO_NOT_TRACK: "1",
     WRANGLER_SEND_METRICS: "false",

@@ -1,3 +1,5 @@
+import { once } from "node:events";
+import { request } from "node:http";
 import { describe, expect, it, vi } from "vitest";
 import { startKubernetes } from "../../../cli/demo/stand-ins/kubernetes.ts";
 import { listenOnLoopback } from "../../../cli/demo/stand-ins/loopback.ts";
@@ -131,14 +133,16 @@ it("keeps apart the keys of two clusters that share an issuer name", async () =>
 it("finishes 19 logins on one key fetch when the login that began it is cancelled", async () => {
   const world = await start();
   const gate = Promise.withResolvers();
-  world.oidc.misbehave((request) => (request.url === world.oidc.jwksUri ? gate.promise : undefined));
+  world.oidc.misbehave(({ url }) => (url === world.oidc.jwksUri ? gate.promise : undefined));
   const body = JSON.stringify({ method_id: world.method.id, ...(await oidc.credential(world)) });
-  const logIn = (signal) => world.client.send("/workload-identity/login", { method: "POST", body, signal });
+  const path = "/workload-identity/login";
 
+  // Not through fetch, which would open a spare connection, and the server's stop would wait 15 s for that.
   const cancel = new AbortController();
-  const first = logIn(cancel.signal);
+  const options = { method: "POST", agent: false, signal: cancel.signal };
+  const first = once(request(world.issuer + path, options).end(body), "response");
   await vi.waitFor(() => expect(world.oidc.keyFetches()).toBe(1), { timeout: 4000 });
-  const others = Array.from({ length: 19 }, () => logIn(undefined));
+  const others = Array.from({ length: 19 }, () => world.client.send(path, { method: "POST", body }));
   cancel.abort();
   await expect(first).rejects.toThrow(/abort/);
   gate.resolve(undefined);

@@ -2,47 +2,14 @@ import { randomUUID } from "node:crypto";
 import { compactVerify, decodeProtectedHeader, importJWK } from "jose";
 import { expect, it } from "vitest";
 import { startOidcIssuer } from "../../../cli/demo/stand-ins/oidc.ts";
-import { nodeFetch } from "../../../functions/runtime/node/fetch.ts";
 import { ecdsaDerToJws } from "../../../shared/signing/ecdsa-signature.ts";
-import { kmsKeys } from "../../../shared/signing/kms-keys.ts";
 import { signToken } from "../../../shared/signing/sign-token.ts";
-import { sharePendingTasks } from "../../../shared/util/async.ts";
 import { AWS_CREDENTIALS, AWS_ENV, awsError, startKms } from "../../support/kms.ts";
 import { forThisTest } from "../../support/lifetime.ts";
 import { tokenFrom } from "../../support/oauth.ts";
 import { startTestService } from "../../support/service.ts";
 import { methodFor, oidc } from "../../support/workloads.ts";
-
-function keysIn(kms, arns: string[], credentials = AWS_CREDENTIALS) {
-  return kmsKeys({
-    arns,
-    endpoint: kms.url,
-    fetch: nodeFetch,
-    credentials: () => credentials,
-    now: Date.now,
-    coalesce: sharePendingTasks(),
-    log: () => undefined,
-  });
-}
-
-it("makes 2,000 ES256 signatures that all verify, short r and s among them", {
-  timeout: 300_000,
-}, async () => {
-  const kms = await forThisTest(startKms());
-  const [key] = await keysIn(kms, [kms.createKey("ECC_NIST_P256")])();
-  const publicKey = await importJWK(key.publicJwk);
-  const short = { r: 0, s: 0 };
-  // One signature in 256 has a short r. In the rare run with none among 2,000, it goes on until there is one.
-  for (let signed = 0; signed < 2000 || (signed < 10_000 && short.r * short.s === 0); signed++) {
-    const token = await signToken({ jti: signed }, key);
-    await compactVerify(token, publicKey);
-    const signature = Buffer.from(token.split(".")[2], "base64url");
-    short.r += Number(signature[0] === 0);
-    short.s += Number(signature[32] === 0);
-  }
-  expect(Math.min(short.r, short.s)).toBeGreaterThan(0);
-  expect(kms.calls.filter(({ action }) => action === "GetPublicKey")).toHaveLength(1);
-});
+import { keysIn } from "./keys-in-kms.ts";
 
 it.each([
   "",

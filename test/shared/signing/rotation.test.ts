@@ -3,10 +3,12 @@ import { expect, it, vi } from "vitest";
 import { startOidcIssuer } from "../../../cli/demo/stand-ins/oidc.ts";
 import { nodeFetch } from "../../../functions/runtime/node/fetch.ts";
 import { addKeyToFile } from "../../../functions/runtime/node/key-file.ts";
+import { startServer } from "../../../functions/runtime/node/server.ts";
 import { kmsKeys } from "../../../shared/signing/kms-keys.ts";
 import { sharePendingTasks } from "../../../shared/util/async.ts";
 import { Outage } from "../../../shared/util/errors.ts";
-import { runCli, scratchDir, spawnServe } from "../../support/cli.ts";
+import { runCli, scratchDir } from "../../support/cli.ts";
+import { createClock } from "../../support/clock.ts";
 import { startDeployment } from "../../support/in-process.ts";
 import { AWS_CREDENTIALS, startKms } from "../../support/kms.ts";
 import { forThisTest } from "../../support/lifetime.ts";
@@ -122,12 +124,13 @@ it("keeps serving the JWKS while the store is down", async () => {
 it("tokenferry keys rotate adds a key that the running server picks up", async () => {
   const dataDir = scratchDir();
   const env = { TOKENFERRY_ADMIN_TOKEN: "t".repeat(32) };
-  const { url } = await spawnServe(dataDir, [], { env });
-  const { kid } = JSON.parse((await runCli(["keys", "rotate", "--data-dir", dataDir, "--json"])).stdout);
-  await vi.waitFor(
-    async () => expect(await (await fetch(`${url}/.well-known/jwks.json`)).text()).toContain(kid),
-    { timeout: 20_000, interval: 500 },
+  const clock = createClock();
+  const { url } = await forThisTest(
+    startServer({ port: 0, dataDir, env, now: clock.now, log: () => undefined }),
   );
+  const { kid } = JSON.parse((await runCli(["keys", "rotate", "--data-dir", dataDir, "--json"])).stdout);
+  clock.advance({ seconds: 10 });
+  expect(await (await fetch(`${url}/.well-known/jwks.json`)).text()).toContain(kid);
   expect((await runCli(["keys", "--url", url], { env })).stdout).toMatch(
     new RegExp(`active.*\\n${kid} +ES256 +pending`),
   );

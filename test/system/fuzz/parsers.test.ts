@@ -235,7 +235,7 @@ it("a signed AWS request is let through only as GetCallerIdentity, signed for us
   );
   function read(fields) {
     const request = readSignedRequest(fields);
-    const context = { trail: new CheckTrail(), services: { now: Date.now }, audiences: [ISSUER] };
+    const context = { trail: new CheckTrail(), ports: { now: Date.now }, audiences: [ISSUER] };
     return { request, sent: checkSignedRequest(request, context) };
   }
   await fuzz(mutated(...requests), read, {
