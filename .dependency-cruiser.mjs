@@ -2,7 +2,7 @@
 
 /** Each list runs from the top down. A part imports only parts of later rows, and never one of its own row. */
 const LAYERS = {
-  "": [["cli/", "infra/"], ["functions/", "client/"], ["shared/"]],
+  "": [["action/", "cli/", "infra/"], ["functions/", "client/"], ["shared/"]],
   "shared/": [
     ["resource/", "webhook/"],
     ["admin/"],
@@ -33,20 +33,24 @@ function layerRules([folder, rows]) {
       to: { path: anyOf(rows.slice(0, depth + 1).flat()), pathNot: anyOf([part]) },
     })),
   );
-  // Or a new folder would be free of all the rules above.
-  const unlisted = { name: "in-no-layer", from: {}, to: { path: `^${folder}`, pathNot: anyOf(rows.flat()) } };
-  return folder === "" ? rules : [...rules, unlisted];
+  // Or a new folder would be free of the rules above. This also keeps tests, tools and dist/ out of the product.
+  const unlisted = {
+    name: "in-no-layer",
+    from: { path: PRODUCT },
+    to: {
+      path: `^${folder}`,
+      pathNot: [anyOf(rows.flat()), "node_modules/"],
+      dependencyTypesNot: ["core"],
+      couldNotResolve: false,
+    },
+  };
+  return [...rules, unlisted];
 }
 
 const RULES = [
   { name: "circle", from: {}, to: { circular: true } },
   { name: "unresolved", from: { path: PRODUCT }, to: { couldNotResolve: true, pathNot: "^cloudflare:" } },
   ...Object.entries(LAYERS).flatMap(layerRules),
-  {
-    name: "product-imports-tooling",
-    from: { path: PRODUCT },
-    to: { path: "^(bench|examples|scripts|test)/" },
-  },
   {
     name: "type-imports-the-registry",
     from: { path: "^shared/identity/[^/]+/" },
@@ -77,8 +81,7 @@ export default {
   options: {
     // So that imports of types count.
     tsPreCompilationDeps: true,
-    exclude: { path: "^(dist|\\.sst|\\.wrangler)/" },
-    doNotFollow: { path: "node_modules" },
+    doNotFollow: { path: "node_modules/|^(dist|\\.sst|\\.wrangler)/" },
     enhancedResolveOptions: {
       exportsFields: ["exports"],
       conditionNames: ["import", "types", "node", "default"],

@@ -1,5 +1,4 @@
 import * as v from "valibot";
-import { TYPE_NAMES } from "../../identity/registry.ts";
 import type { Managed, Method } from "../../model/configuration.ts";
 import { TOKEN_ID } from "../../model/token-id.ts";
 import type { Services } from "../../services.ts";
@@ -26,7 +25,7 @@ import { clusterIssuers } from "../resources/cluster-issuers.ts";
 import { connections } from "../resources/connections.ts";
 import { issuedTokens } from "../resources/issued-tokens.ts";
 import { methods } from "../resources/methods/methods.ts";
-import { reviewerDestinationOf, takesReviewerToken } from "../resources/methods/trust.ts";
+import { reviewerDestinationOf, TYPES_WITH_REVIEWER } from "../resources/methods/trust.ts";
 import { methodRevocations, tokenRevocations } from "../resources/revocations.ts";
 import { settings } from "../resources/settings.ts";
 import { keyWithdrawals } from "../resources/signing-keys.ts";
@@ -95,7 +94,7 @@ async function readMethod(record: RecordToRestore, services: Services): Promise<
   if (sealed === undefined) return method;
   const destination = reviewerDestinationOf(method);
   if (destination === undefined) {
-    const types = TYPE_NAMES.filter(takesReviewerToken).join(" or ");
+    const types = TYPES_WITH_REVIEWER.join(" or ");
     throw invalidField("state.sealed_reviewer_token", `belongs to the type ${types} alone.`);
   }
   if (typeof sealed !== "string") throw invalidField("state.sealed_reviewer_token", "must be a string.");

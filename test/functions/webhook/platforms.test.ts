@@ -40,9 +40,11 @@ it("has a Lambda of its own, with no rights, no secret and no code for the store
   const sources = Object.values(webhook.outputs).flatMap(({ inputs }) =>
     Object.keys(inputs).filter((path) => inputs[path].bytesInOutput > 0),
   );
-  expect(sources.filter((path) => /shared\/(store|signing|admin)\/|aws-call|aws4fetch/.test(path))).toEqual(
-    [],
-  );
+  expect(
+    sources.filter((path) =>
+      /shared\/(store|signing|admin)\/|aws-call|signing-key|token-id|aws4fetch/.test(path),
+    ),
+  ).toEqual([]);
 
   const logs = [];
   const instance = startInstance(join(directory, "webhook/index.mjs"), env, (entry) => logs.push(entry));

@@ -2,7 +2,10 @@ import { readdirSync } from "node:fs";
 import { expect, it } from "vitest";
 import { PRESETS } from "../../../functions/admin/console/forms/presets.ts";
 import { identityType, TYPE_NAMES, VERIFIERS } from "../../../shared/identity/registry.ts";
+import { methodKey } from "../../../shared/model/configuration.ts";
+import { put, readValue } from "../../../shared/store/record-io.ts";
 import { Outage } from "../../../shared/util/errors.ts";
+import { startDeployment } from "../../support/in-process.ts";
 
 it("lists each type's folder, under the name that its verifier has", () => {
   const folders = readdirSync("shared/identity", { withFileTypes: true }).filter((entry) =>
@@ -21,4 +24,16 @@ it.each([
 
 it.each(["from_a_newer_version", "constructor"])("takes a stored type %s for an outage", (name) => {
   expect(() => identityType(name)).toThrow(Outage);
+});
+
+it("lets a method of a newer version's type be deleted, which mends the list", async () => {
+  const { store, startInstance } = await startDeployment();
+  const { client } = startInstance();
+  const { id } = await client.createMethod("gcp_iam", { allowed_emails: ["job@example.com"] });
+  const key = methodKey(id);
+  await store.commit([put(key, { ...(await readValue(store, key)), type: "from_a_newer_version" })]);
+
+  expect((await client.admin("GET", "/methods")).status).toBe(503);
+  expect((await client.admin("DELETE", `/methods/${id}`)).status).toBe(204);
+  expect((await client.admin("GET", "/methods")).body.items).toEqual([]);
 });

@@ -23,7 +23,7 @@ import { carryRevocationsForward, revokeUpTo } from "../revocations.ts";
 import { configWarnings } from "./config-warnings.ts";
 import { draftMethod, editableMethod } from "./draft.ts";
 import { healthOf } from "./health.ts";
-import { audienceOf, issuerOf, takesReviewerToken, whoVouches } from "./trust.ts";
+import { audienceOf, issuerOf, TYPES_WITH_REVIEWER, whoVouches } from "./trust.ts";
 
 const query = fields({
   ...pageFields,
@@ -103,7 +103,7 @@ function configTexts(config: unknown): string[] {
 }
 
 function withoutSecret({ sealed_reviewer_token, ...method }: Method): JsonObject {
-  return takesReviewerToken(method.type)
+  return TYPES_WITH_REVIEWER.includes(method.type)
     ? { ...method, has_reviewer_token: sealed_reviewer_token !== undefined }
     : method;
 }

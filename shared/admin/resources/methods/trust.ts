@@ -1,6 +1,6 @@
 import { isJwtVerifier } from "../../../identity/common/jwt-verifier.ts";
 import { expectedAudience } from "../../../identity/common/verifier.ts";
-import { identityType } from "../../../identity/registry.ts";
+import { identityType, TYPE_NAMES } from "../../../identity/registry.ts";
 import type { Method } from "../../../model/configuration.ts";
 
 // What a method trusts and expects, asked of its type.
@@ -24,9 +24,10 @@ export function whoVouches(method: Configured): string {
   return JSON.stringify([issuerOf(method), jwks_uri, saveChecks.whoVouches?.(method.config)]);
 }
 
-export function takesReviewerToken(type: string): boolean {
-  return identityType(type).saveChecks.reviewerDestination !== undefined;
-}
+/** A list, so that a method of a type from a newer version can still be described, and so deleted. */
+export const TYPES_WITH_REVIEWER: readonly string[] = TYPE_NAMES.filter(
+  (type) => identityType(type).saveChecks.reviewerDestination,
+);
 
 /** Undefined for a type that takes no reviewer token. */
 export function reviewerDestinationOf({ type, config }: Configured): string | undefined {
