@@ -13,7 +13,7 @@ export function scratchDir() {
   return directory;
 }
 
-/** Starts the command with PATH and the run's compile cache as its only variables. It is killed when the test ends. */
+/** Starts the command with PATH and the compile cache as its only variables. It is killed when the test ends. */
 export function spawnCli(
   args: string[],
   { env = {}, cwd = undefined, input = "", command = FROM_SOURCE } = {},

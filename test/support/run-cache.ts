@@ -1,18 +1,19 @@
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 
-/** Vitest's global setup: folders for work that all the files of one run would otherwise repeat. */
+/** Vitest's global setup: folders for work that every test file would otherwise repeat. */
 export function setup(project) {
-  const root = mkdtempSync(join(tmpdir(), "tokenferry-run-"));
-  const bundles = join(root, "bundles");
-  // Stripping types is more than half of what it costs to start the command from its source.
-  process.env.NODE_COMPILE_CACHE = join(root, "compiled");
+  // Stripping types is about half of what it costs to start the command from its source.
+  // Node checks each entry against its file, so this cache can outlive the run.
+  process.env.NODE_COMPILE_CACHE = resolve("node_modules/.cache/compiled");
+
+  const bundles = mkdtempSync(join(tmpdir(), "tokenferry-bundles-"));
+  const remove = () => rmSync(bundles, { recursive: true });
   process.env.TEST_WORKER_BUNDLES = bundles;
-  mkdirSync(bundles);
   project.onTestsRerun(() => {
-    rmSync(bundles, { recursive: true });
+    remove();
     mkdirSync(bundles);
   });
-  return () => rmSync(root, { recursive: true, force: true });
+  return remove;
 }
