@@ -57,8 +57,9 @@ async function findFalsePin(
   const { claim, [certainty]: problemOf } = issuer.falsePins;
   const constraints = checks.constraints(config);
   const suspects = constraints.filter((rule) => claimOf(rule) === claim && rule.entries.some(problemOf));
-  const others = constraints.filter((rule) => !suspects.includes(rule));
   const [first] = suspects;
-  if (!first || (await isPinned(issuer, others))) return undefined;
+  if (!first) return undefined;
+  const others = constraints.filter((rule) => !suspects.includes(rule));
+  if (await isPinned(issuer, others)) return undefined;
   return { field: first.field, problem: problemOf(first.entries.find(problemOf) ?? "") ?? "" };
 }

@@ -3,6 +3,7 @@ import {
   type Constraint,
   claimConstraints,
   regexConstraint,
+  type SharedIssuer,
   wildcardConstraint,
 } from "../../policy/review/pinning.ts";
 import { checkIssuer, checkKeySettings, requireSomeRule, type SaveChecks } from "../common/save-checks.ts";
@@ -15,6 +16,11 @@ function constraints(config: OidcConfig): Constraint[] {
     ...wildcardConstraint("subject", "sub", config.subject),
     ...claimConstraints(config.custom_claim_rules),
   ];
+}
+
+function sharedIssuer({ expected_issuer: issuer }: OidcConfig): SharedIssuer | undefined {
+  const address = issuer.toLowerCase().replace(/^https:\/\/|(:443)?\/*$/g, "");
+  return VENDORS.find(({ shared }) => shared?.isAt(address, issuer))?.shared?.owner;
 }
 
 const COMMON_SUBJECTS: Population["examples"][] = [
@@ -33,8 +39,7 @@ function populations({ expected_issuer: issuer }: OidcConfig): Population[] {
 
 export const oidcSaveChecks: SaveChecks<OidcConfig> = {
   constraints,
-  sharedIssuer: ({ expected_issuer }) =>
-    VENDORS.find(({ shared }) => shared?.isAt(expected_issuer))?.shared?.owner,
+  sharedIssuer,
   populations,
 
   async check(config, deployment) {

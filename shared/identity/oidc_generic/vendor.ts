@@ -6,7 +6,11 @@ import type { CredentialSteps, Preset } from "../common/console-facts.ts";
 /** What is known about one maker of OIDC tokens. Verifying needs none of it. */
 export interface Vendor {
   /** If it signs tokens for strangers too: at which issuers, and how a rule names one owner there. */
-  shared?: { isAt(issuer: string): boolean; owner: SharedIssuer };
+  shared?: {
+    /** `address` is the issuer in one spelling: lower case, without https://, :443 or trailing slashes. */
+    isAt(address: string, issuer: string): boolean;
+    owner: SharedIssuer;
+  };
   /** All whom an issuer serves, where its address shows that it is this vendor's. */
   population?(issuer: string): Population | undefined;
   /** What its claims look like. They are tried for any issuer, since an address seldom tells what runs there. */

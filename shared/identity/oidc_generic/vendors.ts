@@ -19,9 +19,8 @@ const GITHUB_ISSUER = "https://token.actions.githubusercontent.com";
 const REGEX_NOTE = "In a regex, write a dot as \\. and any text as .*";
 const ANY_PATH = ANY_NAME.map((name) => `${name}/${name}`);
 
-/** The root of one of these hosts, however it is spelt. */
-function hosts(...names: string[]): (issuer: string) => boolean {
-  return (issuer) => names.includes(issuer.toLowerCase().replace(/^https:\/\/|(:443)?\/*$/g, ""));
+function hosts(...names: string[]): (address: string) => boolean {
+  return (address) => names.includes(address);
 }
 
 const cannotBeUuid: Pin = ({ text }) => /[^0-9a-f-]/.test(text);
@@ -247,7 +246,7 @@ export const VENDORS: readonly Vendor[] = Object.values<Vendor>({
 
   microsoft: {
     shared: {
-      isAt: (issuer) => isMicrosoftIssuer(issuer) && isSharedMicrosoftTenant(issuer),
+      isAt: (_address, issuer) => isMicrosoftIssuer(issuer) && isSharedMicrosoftTenant(issuer),
       owner: MICROSOFT,
     },
     population: (issuer) => (isMicrosoftIssuer(issuer) ? TENANT : undefined),
