@@ -1,5 +1,5 @@
 import type { ApprovalView } from "../../shared/admin/approvals/approvals.ts";
-import { isObject, type JsonObject } from "../../shared/util/json.ts";
+import { isObject, type JsonObject, withoutUndefined } from "../../shared/util/json.ts";
 import { CommandError, usageError } from "../command.ts";
 import type { AdminClient } from "./api-client.ts";
 import type { Action, Invocation } from "./command-group.ts";
@@ -67,10 +67,7 @@ async function bodyOf(
       throw usageError(`${field}: ${problem}`);
     });
   }
-  const body = {
-    ...fromFile,
-    ...Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)),
-  };
+  const body = { ...fromFile, ...withoutUndefined(fields) };
   if (Object.keys(body).length === 0) throw usageError("Give the fields as flags, or in --file. See --help.");
   return body;
 }

@@ -1,5 +1,6 @@
 import { scopeList } from "../../shared/admin/collections/common-fields.ts";
 import { pastedKeySet, pemText } from "../../shared/identity/common/config-fields.ts";
+import { withoutUndefined } from "../../shared/util/json.ts";
 import { line, listOf, matching, oneOf, type Schema } from "../../shared/util/schema.ts";
 import { showInvisible } from "../../shared/util/text.ts";
 import { tokenExpiration } from "../../shared/webhook/annotations.ts";
@@ -126,7 +127,7 @@ async function readWanted(values: Values): Promise<Wanted> {
   return {
     scopes: optionalFlag("--scopes", scopeList, values.scopes?.join(" ")),
     connectionAudience: optionalFlag("--connection-audience", audienceText, values["connection-audience"]),
-    config: Object.fromEntries(Object.entries(config).filter(([, value]) => value !== undefined)),
+    config: withoutUndefined(config),
     dialect: values.azure ? AZURE : TOKENFERRY,
     tokenExpiration: optionalFlag("--token-expiration", tokenExpiration, values["token-expiration"]),
   };

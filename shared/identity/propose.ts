@@ -1,6 +1,6 @@
 import type { UnverifiedJwt } from "../jwt/decode.ts";
 import { claimTexts } from "../policy/claim-path.ts";
-import { isObject, type JsonObject } from "../util/json.ts";
+import { isObject, withoutUndefined } from "../util/json.ts";
 import { noteIf, type Proposal, text } from "./common/proposal.ts";
 import { proposeForAnyIssuer } from "./oidc_generic/proposal.ts";
 import { IDENTITY_TYPES, TYPE_NAMES, type TypeName } from "./registry.ts";
@@ -61,8 +61,4 @@ function asName(words: string): string {
     .replace(/[^a-z0-9]+/g, "-")
     .slice(0, 63)
     .replace(/^-|-$/g, "");
-}
-
-function withoutUndefined(fields: JsonObject): JsonObject {
-  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
 }

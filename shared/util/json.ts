@@ -17,6 +17,10 @@ export function textOrUndefined(value: unknown): string | undefined {
   return typeof value === "string" ? value : undefined;
 }
 
+export function withoutUndefined(fields: JsonObject): JsonObject {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
+}
+
 export interface JsonLimits {
   depth: number;
   /** Fields and list entries, at every level. */

@@ -110,3 +110,8 @@ export function fromBase64(text: string): Uint8Array<ArrayBuffer> | undefined {
 export function asChallengeText(text: string): string {
   return text.replace(/["\\]/g, "'").replace(/[^ -~]/g, "?");
 }
+
+/** Between single quotes a shell acts on nothing but the next one. */
+export function shellQuoted(text: string): string {
+  return `'${text.replaceAll("'", "'\\''")}'`;
+}

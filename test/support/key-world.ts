@@ -1,10 +1,9 @@
 import { createLocalJWKSet, decodeProtectedHeader, jwtVerify } from "jose";
 import { startOidcIssuer } from "../../cli/demo/stand-ins/oidc.ts";
 import { nodeFetch } from "../../functions/runtime/node/fetch.ts";
-import { kmsKeys } from "../../shared/signing/kms-keys.ts";
-import { sharePendingTasks } from "../../shared/util/async.ts";
 import { startDeployment } from "./in-process.ts";
-import { AWS_CREDENTIALS, startKms } from "./kms.ts";
+import { keysIn } from "./keys-in-kms.ts";
+import { startKms } from "./kms.ts";
 import { forThisTest } from "./lifetime.ts";
 import { tokenFrom } from "./oauth.ts";
 import { methodFor, oidc } from "./workloads.ts";
@@ -41,15 +40,7 @@ export async function startKeyWorld() {
   }
 
   function inKms(arns: string[], fetch = nodeFetch) {
-    return kmsKeys({
-      arns,
-      endpoint: kms.url,
-      fetch,
-      credentials: () => AWS_CREDENTIALS,
-      now: clock.now,
-      coalesce: sharePendingTasks(),
-      log: (entry) => entries.push(entry),
-    });
+    return keysIn(kms, arns, { fetch, now: clock.now, log: (entry) => entries.push(entry) });
   }
 
   return {

@@ -1,5 +1,6 @@
-import { type CredentialSteps, shellQuoted } from "../../../shared/identity/common/console-facts.ts";
+import type { CredentialSteps } from "../../../shared/identity/common/console-facts.ts";
 import { identityType } from "../../../shared/identity/registry.ts";
+import { shellQuoted } from "../../../shared/util/text.ts";
 import { LOGIN_PATH } from "../../identity/login.ts";
 import type { MethodView } from "./view/health.ts";
 

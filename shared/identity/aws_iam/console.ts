@@ -1,4 +1,5 @@
-import { type ConsoleFacts, shellQuoted, withAudience } from "../common/console-facts.ts";
+import { shellQuoted } from "../../util/text.ts";
+import { type ConsoleFacts, withAudience } from "../common/console-facts.ts";
 import { audienceFormField, field, regexes } from "../common/form-fields.ts";
 import type { AwsConfig } from "./config.ts";
 import { STANDARD_BODY } from "./signed-request.ts";

@@ -1,4 +1,5 @@
 import type { JsonObject } from "../../util/json.ts";
+import { shellQuoted } from "../../util/text.ts";
 
 // What the console shows of a type, as plain data. In help and advice, `backticks` mark code.
 
@@ -62,11 +63,6 @@ export interface CredentialSteps {
   loginFields?: { format: string; values: string };
   /** Follows the login, which leaves the issued token in CV_JWT. */
   afterLogin?: string;
-}
-
-/** Between single quotes a shell acts on nothing but the next one. */
-export function shellQuoted(text: string): string {
-  return `'${text.replaceAll("'", "'\\''")}'`;
 }
 
 /** A script that finds the audience in AUDIENCE. */

@@ -3,8 +3,10 @@ import { ruleList } from "../../policy/review/rule-fields.ts";
 import { fields, matching } from "../../util/schema.ts";
 import { jwtFields } from "../common/config-fields.ts";
 
+export const PLAIN_ADDRESS = /^[\w.%+'-]+@[A-Za-z0-9.-]+$/;
+
 const address = matching(
-  /^[\w.%+'-]+@[A-Za-z0-9.-]+$/,
+  PLAIN_ADDRESS,
   'must be one whole e-mail address, not a pattern. For a whole project, use custom_claim_rules: {"email": "*@<project>.iam.gserviceaccount.com"}',
 );
 

@@ -1,9 +1,11 @@
 import type { UnverifiedJwt } from "../../jwt/decode.ts";
 import { exactRegex, noteIf, type Proposal, text } from "../common/proposal.ts";
+import { PLAIN_ADDRESS } from "./config.ts";
+import { ISSUER_SPELLINGS } from "./verifier.ts";
 
 export function proposeForGoogle({ claims }: UnverifiedJwt): Proposal | undefined {
-  if (!/^(https:\/\/)?accounts\.google\.com$/.test(text(claims.iss))) return undefined;
-  const isPlainAddress = /^[\w.%+'-]+@[A-Za-z0-9.-]+$/.test(text(claims.email));
+  if (!ISSUER_SPELLINGS.includes(text(claims.iss))) return undefined;
+  const isPlainAddress = PLAIN_ADDRESS.test(text(claims.email));
   const email = claims.email_verified === true && isPlainAddress ? text(claims.email) : undefined;
   return {
     name: email?.replace(/\.iam\.gserviceaccount\.com$/, "") ?? `google-${text(claims.sub)}`,

@@ -28,7 +28,7 @@ const GOOGLE_CHECKS = checkKinds({
 });
 
 const ISSUER = "https://accounts.google.com";
-const ISSUER_SPELLINGS = [ISSUER, "accounts.google.com"];
+export const ISSUER_SPELLINGS = [ISSUER, "accounts.google.com"];
 const INSTANCE_ATTRIBUTES = ["project_id", "project_number", "zone", "instance_id", "instance_name"];
 
 const keySource = oncePer(({ config }: Method<GcpConfig>) =>

@@ -1,9 +1,9 @@
 import { compactVerify, importJWK } from "jose";
 import { expect, it } from "vitest";
 import { signToken } from "../../../shared/signing/sign-token.ts";
+import { keysIn } from "../../support/keys-in-kms.ts";
 import { startKms } from "../../support/kms.ts";
 import { forThisTest } from "../../support/lifetime.ts";
-import { keysIn } from "./keys-in-kms.ts";
 
 it("makes 2,000 ES256 signatures that all verify, short r and s among them", {
   timeout: 300_000,

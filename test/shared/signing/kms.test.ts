@@ -4,12 +4,12 @@ import { expect, it } from "vitest";
 import { startOidcIssuer } from "../../../cli/demo/stand-ins/oidc.ts";
 import { ecdsaDerToJws } from "../../../shared/signing/ecdsa-signature.ts";
 import { signToken } from "../../../shared/signing/sign-token.ts";
+import { keysIn } from "../../support/keys-in-kms.ts";
 import { AWS_CREDENTIALS, AWS_ENV, awsError, startKms } from "../../support/kms.ts";
 import { forThisTest } from "../../support/lifetime.ts";
 import { tokenFrom } from "../../support/oauth.ts";
 import { startTestService } from "../../support/service.ts";
 import { methodFor, oidc } from "../../support/workloads.ts";
-import { keysIn } from "./keys-in-kms.ts";
 
 it.each([
   "",
@@ -70,9 +70,9 @@ it("skips a key that is switched off, and names a wrong key or credential", asyn
     { isRuledOut: true, problem: expect.stringContaining("is not a SIGN_VERIFY key") },
     { isRuledOut: true, problem: expect.stringContaining("UnsupportedOperationException") },
   ]);
-  expect(await keysIn(kms, [live], { ...AWS_CREDENTIALS, secretAccessKey: "wrong" })()).toMatchObject([
-    { isRuledOut: false, problem: expect.stringContaining("InvalidSignatureException") },
-  ]);
+  expect(
+    await keysIn(kms, [live], { credentials: () => ({ ...AWS_CREDENTIALS, secretAccessKey: "wrong" }) })(),
+  ).toMatchObject([{ isRuledOut: false, problem: expect.stringContaining("InvalidSignatureException") }]);
 });
 
 it("serves with KMS on Node: one Sign for a warm login, and an outage uses up no single-use credential", async () => {

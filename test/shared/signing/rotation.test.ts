@@ -1,16 +1,14 @@
 import { createLocalJWKSet, decodeProtectedHeader, jwtVerify } from "jose";
 import { expect, it, vi } from "vitest";
 import { startOidcIssuer } from "../../../cli/demo/stand-ins/oidc.ts";
-import { nodeFetch } from "../../../functions/runtime/node/fetch.ts";
 import { addKeyToFile } from "../../../functions/runtime/node/key-file.ts";
 import { startServer } from "../../../functions/runtime/node/server.ts";
-import { kmsKeys } from "../../../shared/signing/kms-keys.ts";
-import { sharePendingTasks } from "../../../shared/util/async.ts";
 import { Outage } from "../../../shared/util/errors.ts";
 import { runCli, scratchDir } from "../../support/cli.ts";
 import { createClock } from "../../support/clock.ts";
 import { startDeployment } from "../../support/in-process.ts";
-import { AWS_CREDENTIALS, startKms } from "../../support/kms.ts";
+import { keysIn } from "../../support/keys-in-kms.ts";
+import { startKms } from "../../support/kms.ts";
 import { forThisTest } from "../../support/lifetime.ts";
 import { tokenFrom } from "../../support/oauth.ts";
 import { methodFor, oidc } from "../../support/workloads.ts";
@@ -144,16 +142,8 @@ it("notices a KMS key being disabled, and never brings back the key that it had 
   const arns = [kms.createKey("ECC_NIST_P256"), kms.createKey("ECC_NIST_P256")];
   const { clock, startInstance, method, oidc: issuer } = await setUp();
   function instanceWith(deployed: string[]) {
-    const access = {
-      endpoint: kms.url,
-      fetch: nodeFetch,
-      credentials: () => AWS_CREDENTIALS,
-      now: clock.now,
-      coalesce: sharePendingTasks(),
-      log: () => undefined,
-    };
     const instance = {
-      ...startInstance({ deployedKeys: kmsKeys({ arns: deployed, ...access }) }),
+      ...startInstance({ deployedKeys: keysIn(kms, deployed, { now: clock.now }) }),
       oidc: issuer,
     };
     return {

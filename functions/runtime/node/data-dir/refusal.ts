@@ -1,4 +1,5 @@
 import { SettingError } from "../../../../shared/util/errors.ts";
+import { shellQuoted } from "../../../../shared/util/text.ts";
 import type { KeptFile, Part } from "./inventory.ts";
 import type { Survey } from "./survey.ts";
 
@@ -29,7 +30,7 @@ export function consequence(part: Part, { files, store }: Survey): string {
 }
 
 function acceptCommand(dataDir: string, parts: Part[]): string {
-  const quoted = /^[\w./:-]+$/.test(dataDir) ? dataDir : `'${dataDir.replaceAll("'", "'\\''")}'`;
+  const quoted = /^[\w./:-]+$/.test(dataDir) ? dataDir : shellQuoted(dataDir);
   return `tokenferry serve --data-dir ${quoted} ${parts.map((part) => `--accept ${part}`).join(" ")}`;
 }
 
