@@ -10,7 +10,7 @@ const LAYERS = {
     ["login/"],
     ["services.ts"],
     ["identity/"],
-    ["activity/"],
+    ["activity/", "consumers/"],
     ["binding/", "signing/", "policy/"],
     ["jwt/"],
     ["model/"],

@@ -1,4 +1,5 @@
 import { type ParseArgsConfig, parseArgs } from "node:util";
+import type { SigningAlgorithm } from "../shared/model/signing-key.ts";
 import { nearestName } from "../shared/util/nearest.ts";
 
 export const EXIT = { ok: 0, failure: 1, usage: 2, refused: 3, unavailable: 4 } as const;
@@ -59,6 +60,11 @@ export function readPort(flag: string, value: string): number {
   if (!/^\d{1,5}$/.test(value) || Number(value) > 65_535)
     throw usageError(`${flag} must be a number from 0 to 65535.`);
   return Number(value);
+}
+
+export function readAlgorithm(value: string | undefined): SigningAlgorithm | undefined {
+  if (value === undefined || value === "ES256" || value === "RS256") return value;
+  throw usageError("--algorithm must be ES256 or RS256.");
 }
 
 /** Resolves on SIGTERM or SIGINT. Later ones are ignored: a terminal and npm each send their own. */

@@ -8,7 +8,15 @@ import { type RunningServer, startServer } from "../functions/runtime/node/serve
 import { logToStderr } from "../functions/runtime/node/stdout-log.ts";
 import { PemError, readPublicPem } from "../shared/util/pem.ts";
 import { showInvisible } from "../shared/util/text.ts";
-import { type Command, EXIT, readArguments, readPort, stopSignal, usageError } from "./command.ts";
+import {
+  type Command,
+  EXIT,
+  readAlgorithm,
+  readArguments,
+  readPort,
+  stopSignal,
+  usageError,
+} from "./command.ts";
 import { readInput } from "./input.ts";
 
 const HELP = `Runs the service. It needs no settings: it makes its own secrets and keeps them in the data directory.
@@ -20,6 +28,7 @@ Usage: tokenferry serve [options]
   --port N          The port (default 8080; 0 picks a free one)
   --data-dir DIR    Where the store, keys and secrets are kept (default ${DEFAULT_DATA_DIR})
   --issuer URL      The public URL (default TOKENFERRY_ISSUER, or the address it listens on)
+  --algorithm ALG   For a new key file: ES256 (the default), or RS256, which Entra needs
   --allow-loopback  Let methods use loopback and http upstreams, for trials
   --public-metrics  Serve /metrics without an admin token
   --accept NAME     Take a changed or lost file of the data directory as it now is, and exit (repeatable)
@@ -38,6 +47,7 @@ const FLAGS = {
   port: { type: "string", default: "8080" },
   "data-dir": { type: "string", default: DEFAULT_DATA_DIR },
   issuer: { type: "string" },
+  algorithm: { type: "string" },
   "allow-loopback": { type: "boolean" },
   "public-metrics": { type: "boolean" },
   accept: { type: "string", multiple: true },
@@ -56,6 +66,7 @@ export const run: Command = async (args) => {
     port: readPort("--port", values.port),
     dataDir,
     issuer: values.issuer,
+    algorithm: readAlgorithm(values.algorithm),
     allowLoopback: values["allow-loopback"],
     publicMetrics: values["public-metrics"],
     tls: await readTls(values["tls-cert"], values["tls-key"], values["tls-client-ca"]),

@@ -1,14 +1,17 @@
 import { type Actor, isSameActor } from "../../shared/admin/access/actor.ts";
 import type { ApprovalView } from "../../shared/admin/approvals/approvals.ts";
+import { linkProblem } from "../../shared/admin/resources/methods/links.ts";
 import { defaultConnectionAudience } from "../../shared/model/audiences.ts";
-import type { Connection } from "../../shared/model/configuration.ts";
+import type { Connection, Method } from "../../shared/model/configuration.ts";
 import { canonicalJson, type JsonObject } from "../../shared/util/json.ts";
 import { type Command, CommandError, EXIT, usageError } from "../command.ts";
 import type { AdminClient } from "./api-client.ts";
 import { singleCommand } from "./command-group.ts";
 import { foldedName, readConfigFile } from "./config-file.ts";
 import { printLine, printWarning } from "./output.ts";
-import { makePlan, PATH_OF, type Plan, type Step } from "./plan.ts";
+import { makePlan, type Plan } from "./plan.ts";
+import { asStored, linkFields } from "./plan-methods.ts";
+import { type ListedMethod, PATH_OF, type Step } from "./step.ts";
 
 interface Outcome {
   result: "planned" | "done" | "waiting" | "failed" | "not tried";
@@ -75,17 +78,18 @@ async function carryOut(
     const asked = pending.find((approval) => isRequestFor(approval, step));
     if (asked) return { result: "waiting", detail: `approval ${asked.id}` };
 
-    const connection = step.connection === undefined ? undefined : live.get(step.connection);
+    const linked = step.connections?.flatMap((name) => live.get(name) ?? []);
     const lacksConnection =
-      step.connection !== undefined &&
-      !(connection && step.newScopes?.every((scope) => connection.scopes.includes(scope)));
+      linked &&
+      (linked.length !== step.connections?.length ||
+        linkProblem(step.after as unknown as Method, asStored(existing as ListedMethod | undefined), linked));
     const followsHeldStep = outcomes.some(({ result }) => result === "waiting");
     if (followsHeldStep && (lacksConnection || (kind === "app_connection" && action === "delete"))) {
       return { result: "waiting", detail: "run apply again once the others are approved" };
     }
 
     const path = PATH_OF[kind] + (existing ? `/${existing.id}` : "");
-    const body = connection ? { ...step.body, app_connection_id: connection.id } : step.body;
+    const body = linked ? { ...step.body, ...linkFields(linked.map(({ id }) => id)) } : step.body;
     const verb = { create: "POST", update: "PATCH", delete: "DELETE" }[action];
     const reply = await api.call<Connection>(
       verb,

@@ -119,7 +119,11 @@ async function restoreAll(
     // Settings may retire this token or hold every change, so they wait until all else is in.
     const mustWait = kind === "settings" && exitCode !== EXIT.ok;
     // The id of a connection that failed may belong to another here, which must not get its methods.
-    const lacksConnection = isObject(state) && missingConnections.has(state.app_connection_id);
+    const lacksConnection =
+      isObject(state) &&
+      [state.app_connection_id, state.other_app_connection_ids]
+        .flat()
+        .some((each) => missingConnections.has(each));
     if (isStopped || mustWait || lacksConnection) {
       steps.push({ record, result: "not tried" });
       continue;

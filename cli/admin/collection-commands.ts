@@ -1,10 +1,22 @@
 import type { Admin } from "../../shared/admin/access/access-records.ts";
 import type { ClusterIssuer } from "../../shared/admin/resources/cluster-issuers.ts";
-import type { Connection } from "../../shared/model/configuration.ts";
-import type { Command } from "../command.ts";
+import type { Setup } from "../../shared/admin/resources/consumer-setup.ts";
+import { CONSUMER_NAMES, consumerNamed } from "../../shared/consumers/all.ts";
+import { type Connection, TOKEN_FORMATS } from "../../shared/model/configuration.ts";
+import { showInvisibleInLines } from "../../shared/util/text.ts";
+import { type Command, usageError } from "../command.ts";
 import { readInput } from "../input.ts";
-import { type CollectionCommand, change, collectionActions, switchActions } from "./collection-actions.ts";
+import {
+  type CollectionCommand,
+  change,
+  collectionActions,
+  ID_OR_NAME,
+  pathOf,
+  switchActions,
+} from "./collection-actions.ts";
 import { type Action, commandGroup } from "./command-group.ts";
+import { METHODS } from "./methods.ts";
+import { printWarning } from "./output.ts";
 
 const CONNECTIONS: CollectionCommand<Connection> = {
   path: "/app-connections",
@@ -23,6 +35,23 @@ const CONNECTIONS: CollectionCommand<Connection> = {
     audience: "AUD",
     scopes: "A,B",
     "require-binding": "dpop,mtls",
+    "token-format": TOKEN_FORMATS.join("|"),
+  },
+};
+
+const setup: Action = {
+  summary: `Prints a script that makes another system trust its tokens, for one subject. It changes nothing.
+The subject is that of --method, or of the connection's only method, unless --subject gives one.`,
+  argument: ID_OR_NAME,
+  options: { for: CONSUMER_NAMES.join("|"), method: ID_OR_NAME, subject: "SUB" },
+  async run({ api, argument, options: { method, ...query }, show }) {
+    if (!consumerNamed(query.for)) throw usageError(`--for must be one of ${CONSUMER_NAMES.join(", ")}.`);
+    const method_id = method && (await pathOf(api, METHODS, method)).split("/").at(-1);
+    const path = `${await pathOf(api, CONNECTIONS, argument)}/setup`;
+    show(await api.get<Setup>(path, { ...query, method_id }), ({ script, warnings }) => {
+      process.stdout.write(showInvisibleInLines(script));
+      for (const warning of warnings) printWarning(warning);
+    });
   },
 };
 
@@ -31,6 +60,7 @@ export const connections: Command = commandGroup(
   {
     ...collectionActions(CONNECTIONS),
     ...switchActions(CONNECTIONS, "Stops the logins of all its methods."),
+    setup,
   },
   "tokenferry app-connections create --name ledger --scopes ledger:read,ledger:write",
 );

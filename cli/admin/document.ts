@@ -68,6 +68,11 @@ export function parseSource(source: string, fileName: string): SourceDocument {
         );
       }
     },
+    Map(_key, { range }) {
+      // YAML would read an object within an object.
+      if (range && text.startsWith("{{", range[0]))
+        throw mistake(range[0], "a template that starts with {{ must be in quotes.");
+    },
     Alias(_key, node) {
       if (!node.resolve(document))
         throw mistake(node.range?.[0] ?? 0, "a value that starts with * must be in quotes.");

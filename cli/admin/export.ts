@@ -2,12 +2,14 @@ import { canonicalJson, type JsonObject } from "../../shared/util/json.ts";
 import type { Command } from "../command.ts";
 import { singleCommand } from "./command-group.ts";
 import { toYaml } from "./document.ts";
-import { connectionFields, methodFields, readCurrent } from "./plan.ts";
+import { readCurrent } from "./plan.ts";
+import { connectionFields, methodFields } from "./step.ts";
 
 function withoutDefaults(fields: JsonObject): JsonObject {
   const isDefault = ([name, value]: [string, unknown]): boolean =>
-    [null, "", false].includes(value as null) ||
+    [undefined, null, "", false].includes(value as null) ||
     (name === "token_ttl_seconds" && value === 3600) ||
+    (name === "token_format" && value === "access_token") ||
     (name !== "scopes" && canonicalJson(value) === "[]");
   return Object.fromEntries(Object.entries(fields).filter((entry) => !isDefault(entry)));
 }
@@ -36,6 +38,7 @@ export const exportConfig: Command = singleCommand(
             id: method.id,
             client_id: method.client_id,
             app_connection: nameOf.get(method.app_connection_id),
+            other_app_connections: method.other_app_connection_ids?.map((id) => nameOf.get(id)),
             ...methodFields(method),
             disabled: method.disabled,
           }),

@@ -1,7 +1,7 @@
 import { DEFAULT_DATA_DIR, dataFiles } from "../../functions/runtime/node/data-dir.ts";
 import { addKeyToFile } from "../../functions/runtime/node/key-file.ts";
 import type { KeyReport } from "../../shared/admin/resources/signing-keys.ts";
-import { type Command, usageError } from "../command.ts";
+import { type Command, readAlgorithm } from "../command.ts";
 import { change } from "./collection-actions.ts";
 import { commandGroup } from "./command-group.ts";
 import { printLine, printTable, printWarning } from "./output.ts";
@@ -33,9 +33,7 @@ export const keys: Command = commandGroup(
         "Adds a key to the key file of tokenferry serve, on this machine. With KMS, add a key to the deployment instead.",
       options: { "data-dir": "DIR", algorithm: "ES256|RS256" },
       async run({ options: { data_dir = DEFAULT_DATA_DIR, algorithm }, show }) {
-        if (algorithm !== undefined && algorithm !== "ES256" && algorithm !== "RS256")
-          throw usageError("--algorithm must be ES256 or RS256.");
-        const { kid, alg } = await addKeyToFile(dataFiles(data_dir).signingKeys, algorithm);
+        const { kid, alg } = await addKeyToFile(dataFiles(data_dir).signingKeys, readAlgorithm(algorithm));
         show({ kid, alg }, () =>
           printLine(
             `Added ${kid} (${alg}). The server publishes it with its next login or JWKS request, and signs with it 10 minutes later. If other servers share its table, copy the key file to each: the wait starts when all have it.`,

@@ -1,10 +1,9 @@
 import type { RefusalRecord } from "../../shared/activity/login-records.ts";
-import type { Reachability } from "../../shared/admin/resources/methods/diagnose.ts";
+import type { DryRun, Reachability } from "../../shared/admin/resources/methods/diagnose.ts";
 import type { Health } from "../../shared/admin/resources/methods/health.ts";
 import { identityType } from "../../shared/identity/registry.ts";
-import type { Explanation } from "../../shared/login/pipeline.ts";
-import type { Method } from "../../shared/model/configuration.ts";
-import { tryParseJson } from "../../shared/util/json.ts";
+import { connectionIdsOf, type Method } from "../../shared/model/configuration.ts";
+import { tryParseJson, withoutUndefined } from "../../shared/util/json.ts";
 import { type Command, EXIT, usageError } from "../command.ts";
 import { readInput } from "../input.ts";
 import {
@@ -16,16 +15,16 @@ import {
   switchActions,
 } from "./collection-actions.ts";
 import { commandGroup, type Invocation, singleCommand } from "./command-group.ts";
-import { type Columns, printChecks, printLine, printTable } from "./output.ts";
+import { type Columns, printChecks, printLine, printTable, printWarning, visibleJson } from "./output.ts";
 
-const METHODS: CollectionCommand<Method & Health> = {
+export const METHODS: CollectionCommand<Method & Health> = {
   path: "/methods",
   label: "method",
   columns: {
     ID: (method) => method.id,
     NAME: (method) => method.name,
     TYPE: (method) => method.type,
-    CONNECTION: (method) => method.app_connection_id,
+    CONNECTION: connectionIdsOf,
     STATE: ({ disabled, last_error }) => (disabled ? "disabled" : (last_error?.reason ?? "ok")),
     "LAST USED": (method) => method.last_used_at,
   },
@@ -33,10 +32,12 @@ const METHODS: CollectionCommand<Method & Health> = {
   fields: {
     name: "NAME",
     "app-connection-id": "ID",
+    "other-app-connection-ids": "ID,ID",
     description: "TEXT",
     scopes: "A,B",
     tags: "A,B",
     "token-ttl-seconds": "N",
+    "token-subject": "TEMPLATE",
   },
 };
 
@@ -64,9 +65,13 @@ async function explain(call: Invocation): Promise<number> {
     : { [identityType(type).verifier.credentialField]: text };
   if (!login) throw usageError("The file starts like a login's JSON body, but is not valid JSON.");
 
-  const { body } = await api.call<Explanation>("POST", `${path}/explain`, login);
-  show(body, ({ allowed, reason, checks, claims_verified }) => {
+  const asked = { ...login, ...withoutUndefined({ resource: options.resource }) };
+  const { body } = await api.call<DryRun>("POST", `${path}/explain`, asked);
+  // A server of an earlier version sends neither claims nor warnings.
+  show(body, ({ allowed, reason, checks, claims_verified, token_format, claims, warnings = [] }) => {
     printChecks(checks);
+    if (claims) console.log(`\nThe claims of its ${token_format}:\n${visibleJson(claims)}\n`);
+    for (const warning of warnings) printWarning(warning);
     printLine(
       allowed
         ? "It would be allowed."
@@ -82,9 +87,10 @@ export const methods: Command = commandGroup(
     ...collectionActions(METHODS),
     ...switchActions(METHODS, "Stops its logins. This never waits for an approval."),
     explain: {
-      summary: "Runs a login with a token, or a login's JSON body, and shows each check. It issues nothing.",
+      summary:
+        "Runs a login with a token, or a login's JSON body, and shows each check and the claims. It issues nothing.",
       argument: ID_OR_NAME,
-      options: { file: "FILE" },
+      options: { file: "FILE", resource: "AUDIENCE" },
       run: explain,
     },
     check: {

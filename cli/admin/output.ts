@@ -51,9 +51,9 @@ function printAligned(lines: string[][]): void {
     );
 }
 
-/** A record's fields by their dotted paths. */
+/** A record's fields by their dotted paths. Claims stay whole: "a.b" and a nested b would have one path. */
 function flatten(value: unknown, path = ""): [path: string, value: unknown][] {
-  if (!isObject(value)) return [[path, value]];
+  if (!isObject(value) || path === "token_claims") return [[path, value]];
   return Object.entries(value).flatMap(([name, inner]) => flatten(inner, path ? `${path}.${name}` : name));
 }
 

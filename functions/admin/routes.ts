@@ -1,12 +1,14 @@
 import { requirePermission } from "../../shared/admin/access/actor.ts";
 import { authenticate, hashOfBootstrapToken } from "../../shared/admin/access/authenticate.ts";
+import { getItem } from "../../shared/admin/collections/crud.ts";
 import { clusterIssuers } from "../../shared/admin/resources/cluster-issuers.ts";
 import { connections } from "../../shared/admin/resources/connections.ts";
-import { type Routes, requestIdOf } from "../http/app.ts";
+import { consumerSetup } from "../../shared/admin/resources/consumer-setup.ts";
+import { jsonReply, type Routes, requestIdOf } from "../http/app.ts";
 import { tokenRequestOf } from "../http/holder.ts";
 import { inLaneOf, placeOf, withRequestDeadline } from "../http/place.ts";
 import { addAccessRoutes } from "./access-routes.ts";
-import type { AdminApi } from "./api.ts";
+import { type AdminApi, idInPath, queryOf } from "./api.ts";
 import { addApprovalRoutes } from "./approval-routes.ts";
 import { addCollectionRoutes } from "./collection-routes.ts";
 import { addConsole } from "./console/routes.ts";
@@ -35,6 +37,12 @@ export function adminRoutes({ bootstrapToken }: AdminSettings): Routes {
       );
     };
     addCollectionRoutes(api, "/app-connections", connections);
+    api("GET", "/app-connections/:id/setup", "read", async (c) =>
+      jsonReply(
+        c,
+        await consumerSetup(services, await getItem(services, connections, idInPath(c)), queryOf(c)),
+      ),
+    );
     addCollectionRoutes(api, "/cluster-issuers", clusterIssuers);
     addMethodRoutes(api);
     addAccessRoutes(api);

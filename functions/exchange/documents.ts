@@ -1,4 +1,5 @@
 import { ASYMMETRIC_ALGORITHMS } from "../../shared/jwt/key-set.ts";
+import { OUR_CLAIMS } from "../../shared/model/token-claims.ts";
 import { GRANTS } from "../../shared/oauth/token-request.ts";
 import type { Services } from "../../shared/services.ts";
 import { JWKS_MAX_AGE_SECONDS } from "../../shared/signing/key-schedule.ts";
@@ -9,22 +10,6 @@ export const PUBLIC_DOCUMENT = {
   "cache-control": `public, max-age=${JWKS_MAX_AGE_SECONDS}`,
   "access-control-allow-origin": "*",
 };
-
-const CLAIMS = [
-  "iss",
-  "aud",
-  "sub",
-  "client_id",
-  "method_id",
-  "app_connection_id",
-  "scope",
-  "tags",
-  "workload",
-  "iat",
-  "exp",
-  "jti",
-  "cnf",
-];
 
 function endpointsAt(base: string): JsonObject {
   return {
@@ -51,7 +36,7 @@ export function discoveryDocument({ issuer, mtlsUrl }: Services): JsonObject {
     response_types_supported: ["id_token"],
     subject_types_supported: ["public"],
     id_token_signing_alg_values_supported: ["RS256", "ES256"],
-    claims_supported: CLAIMS,
+    claims_supported: OUR_CLAIMS,
   };
 }
 
@@ -63,6 +48,10 @@ export const documentRoutes: Routes = (app, services) => {
   app.get("/.well-known/jwks.json", async (c) => {
     const keys = (await keyRing.publishedKeys()).map(({ publicJwk }) => publicJwk);
     return jsonReply(c, { keys }, 200, PUBLIC_DOCUMENT);
+  });
+  app.get("/.well-known/spiffe-bundle.json", async (c) => {
+    const keys = (await keyRing.publishedKeys()).map(({ publicJwk }) => ({ ...publicJwk, use: "jwt-svid" }));
+    return jsonReply(c, { keys, spiffe_refresh_hint: JWKS_MAX_AGE_SECONDS }, 200, PUBLIC_DOCUMENT);
   });
   app.get("/healthz", (c) => jsonReply(c, { status: "ok" }));
   app.get("/openapi.json", async (c) => {

@@ -38,8 +38,9 @@ export const tokenStatusRoutes: Routes = (app, services) => {
       );
       return jsonReply(
         c,
+        // Behind the claims, since a method's token_claims may have these names.
         active
-          ? { active: true, ...active.claims, token_type: tokenTypeOf(active.claims) }
+          ? { ...active.claims, active: true, token_type: tokenTypeOf(active.claims) }
           : { active: false },
       );
     }),

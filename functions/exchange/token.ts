@@ -1,13 +1,13 @@
 import { isJwtVerifier } from "../../shared/identity/common/jwt-verifier.ts";
 import { VERIFIERS } from "../../shared/identity/registry.ts";
 import { login } from "../../shared/login/pipeline.ts";
-import { MAX_LOGIN_BYTES, readTags } from "../../shared/login/request.ts";
+import { MAX_LOGIN_BYTES } from "../../shared/login/request.ts";
 import {
   ACCESS_TOKEN_TYPE,
-  asksForEntraDefault,
+  entraDefaultScope,
   GRANTS,
   oauthError,
-  readScopes,
+  readNarrowing,
   readTokenRequest,
   requiredToken,
   single,
@@ -23,10 +23,11 @@ import { accessTokenReply, oauthErrorReply } from "./oauth-reply.ts";
 
 const verifiers = VERIFIERS.filter(isJwtVerifier);
 
-// Both are judged after the credential has been admitted, so they tell a stranger nothing.
+// These are judged after the credential has been admitted, so they tell a stranger nothing.
 const CODE_BY_REASON: Partial<Record<string, string>> = {
   [CHECKS.scope.reason]: "invalid_scope",
   [CHECKS.target.reason]: "invalid_target",
+  [CHECKS.one_target.reason]: "invalid_target",
 };
 
 /** The OAuth token endpoint, under any of its paths. */
@@ -46,7 +47,7 @@ export async function answerTokenRequest(c: AppContext, services: Services): Pro
     return accessTokenReply(c, issued, {
       issued_token_type: isExchange ? (single(form, "requested_token_type") ?? ACCESS_TOKEN_TYPE) : undefined,
       // Entra sends none either, and MSAL for Go takes a list without `.default` for a refusal.
-      ...(asksForEntraDefault(form) && c.req.param("tenant") && { scope: undefined }),
+      ...(entraDefaultScope(form) && c.req.param("tenant") && { scope: undefined }),
     });
   } catch (error) {
     const shown = publicError(c, services, error);
@@ -70,8 +71,7 @@ async function answerTailscaleRequest(c: AppContext, services: Services): Promis
         acceptsConnection: true,
         verifiers,
         credential: requiredToken(form, "jwt"),
-        scopes: readScopes(form),
-        tags: readTags(single(form, "tags")),
+        ...readNarrowing(form),
       };
       return { request, holder: await readHolder(c, services) };
     });

@@ -4,6 +4,7 @@ import { backupQuery } from "../../shared/admin/backup/backup.ts";
 import { restoreSchema } from "../../shared/admin/backup/restore.ts";
 import { APPROVAL_STATUSES } from "../../shared/admin/changes/approval-records.ts";
 import { auditQuery } from "../../shared/admin/changes/audit.ts";
+import { setupQuery } from "../../shared/admin/resources/consumer-setup.ts";
 import { revocationSchema } from "../../shared/admin/resources/revocations.ts";
 import { settingsSchema } from "../../shared/admin/resources/settings.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
@@ -23,6 +24,7 @@ import {
   pageOf,
   ref,
   TEXT,
+  TEXTS,
   TIME,
 } from "./parts.ts";
 
@@ -95,10 +97,25 @@ const orHeld = { replies: HELD };
 
 const ROWS: Row[] = [
   [
+    "get",
+    "/app-connections/{id}/setup",
+    "A script that makes another system trust the connection's tokens",
+    object({ for: TEXT, subject: nullable(TEXT), script: TEXT, warnings: TEXTS }),
+    { query: setupQuery },
+  ],
+  [
     "post",
     "/methods/{id}/explain",
     "Run a login up to, but not including, the token",
-    object({ allowed: BOOLEAN, reason: nullable(TEXT), claims_verified: BOOLEAN, checks }),
+    object({
+      allowed: BOOLEAN,
+      reason: nullable(TEXT),
+      claims_verified: BOOLEAN,
+      token_format: nullable(TEXT),
+      claims: nullable(ANY_OBJECT),
+      checks,
+      warnings: TEXTS,
+    }),
     { body: ref("Login") },
   ],
   [

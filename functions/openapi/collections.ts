@@ -47,7 +47,14 @@ function withChosenId(input: ObjectSchema, more: ObjectSchema["properties"] = {}
 
 const connectionInput = jsonSchemaOf(connectionSchema);
 const connectionRecord = { ...MANAGED, ...connectionInput.properties, client_id: TEXT };
-const methodInput = jsonSchemaOf(methodSchema);
+const methodFields = jsonSchemaOf(methodSchema);
+const methodInput = {
+  ...methodFields,
+  properties: {
+    ...methodFields.properties,
+    token_claims: { ...ANY_OBJECT, ...methodFields.properties.token_claims },
+  },
+};
 
 export const collectionSchemas: Record<string, JsonObject> = {
   NewAppConnection: withChosenId(connectionInput, IMPORTED),
@@ -85,6 +92,8 @@ export const collectionSchemas: Record<string, JsonObject> = {
     ...MANAGED,
     ...methodInput.properties,
     config: ANY_OBJECT,
+    token_subject: nullable(TEXT),
+    token_claims: nullable(ANY_OBJECT),
     max_logins_per_minute: nullable(INTEGER),
     inherits_scopes: BOOLEAN,
     client_id: TEXT,

@@ -13,6 +13,7 @@ function loginBody({ type, credentialField }: Verifier): JsonObject {
     ...schemas,
     scope: { ...TEXT, description: "Fewer scopes than the method grants, separated by spaces." },
     tags: { ...TEXTS, description: "Fewer tags than the method has." },
+    resource: { ...TEXT, description: "The audience of the connection that the token should be for." },
   };
   return {
     title: type,
@@ -44,6 +45,7 @@ export const loginPaths: Paths = {
   "/.well-known/openid-configuration": publicDocument("OIDC discovery"),
   "/.well-known/oauth-authorization-server": publicDocument("OAuth metadata (RFC 8414)"),
   "/.well-known/jwks.json": publicDocument("The keys that verify issued tokens"),
+  "/.well-known/spiffe-bundle.json": publicDocument("The same keys as a SPIFFE bundle, for JWT-SVIDs"),
   "/healthz": publicDocument("Whether the service is running"),
   "/openapi.json": publicDocument("This document"),
 };

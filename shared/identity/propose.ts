@@ -35,7 +35,7 @@ function proposalOfItsType(jwt: UnverifiedJwt): MethodProposal {
 /** What keeps every method from admitting the token. */
 function obstacles({ header, claims }: UnverifiedJwt): string[] {
   const reasons = [
-    ...noteIf(header.typ === "at+jwt" && isObject(claims.workload), "Tokenferry issued it"),
+    ...noteIf(typeof claims.method_id === "number" && isObject(claims.workload), "Tokenferry issued it"),
     ...noteIf(!/^(RS|PS|ES|Ed)/.test(text(header.alg)), "it is not signed with an asymmetric key"),
     ...noteIf(typeof claims.exp !== "number", "it never expires"),
     ...noteIf(text(claims.sub) === "", "it has no subject"),

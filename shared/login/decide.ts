@@ -1,6 +1,6 @@
 import { expectedAudience, onceForLogin, type Verifier } from "../identity/common/verifier.ts";
 import { generatedAudience, grantedScopes } from "../model/audiences.ts";
-import { type Connection, connectionKey, type Method } from "../model/configuration.ts";
+import type { Connection, Method } from "../model/configuration.ts";
 import type { CheckTrail } from "../policy/checks.ts";
 import { CHECKS } from "../policy/checks.ts";
 import { totalLength } from "../policy/hints.ts";
@@ -10,7 +10,9 @@ import type { Services } from "../services.ts";
 import { LOGIN_DEADLINE_MS } from "../util/deadline.ts";
 import { Outage } from "../util/errors.ts";
 import { createPace, type Pace } from "../util/pace.ts";
+import { type ConnectionChoice, chooseConnection, isEntraResource } from "./choose-connection.ts";
 import type { Presentation } from "./request.ts";
+import { type Shape, shapeToken } from "./shape-token.ts";
 
 /** What is known of a login so far. It is filled in as the login goes, and outlives a refusal. */
 export interface Findings {
@@ -21,11 +23,13 @@ export interface Findings {
 
 export interface Admission {
   method: Method;
+  /** The one that the token is for. */
   connection: Connection;
+  choice: ConnectionChoice;
   identity: VerifiedIdentity;
 }
 
-export interface Grant extends Admission {
+export interface Grant extends Admission, Shape {
   scopes: string[];
   tags: string[];
 }
@@ -61,11 +65,12 @@ function ruleQueue(): (check: (pace: Pace) => Promise<void>) => Promise<void> {
 export async function admit(
   services: Services,
   method: Method,
-  { verifiers, credential }: Presentation,
+  presentation: Presentation,
   findings: Findings,
   /** Given when the login names the connection, and this is one of its methods. */
   sharedWork?: Map<string, unknown>,
 ): Promise<Admission> {
+  const { verifiers, credential } = presentation;
   const { trail } = findings;
   findings.method = method;
   const verifier = verifiers.find(({ type }) => type === method.type);
@@ -79,15 +84,16 @@ export async function admit(
     );
   }
   trail.require(CHECKS.method_enabled, !method.disabled, "enabled", method.disabled ? "disabled" : "enabled");
-  const connection = await services.records.get(connectionKey(method.app_connection_id));
+  const choice = await chooseConnection(services, method, presentation);
+  const { own, chosen: connection } = choice;
   if (!connection || connection.disabled)
     throw trail.refusal(CHECKS.connection_enabled, "enabled", connection ? "disabled" : "deleted");
   trail.note(CHECKS.connection_enabled, true, "enabled", "enabled");
 
   const audiences = [expectedAudience(services.issuer, method, verifier)];
   // One manifest can then serve several methods: the connection's generated audience stands in for theirs.
-  if (sharedWork && audiences[0] === generatedAudience(services.issuer, method.client_id)) {
-    audiences.push(generatedAudience(services.issuer, connection.client_id));
+  if (sharedWork && own && audiences[0] === generatedAudience(services.issuer, method.client_id)) {
+    audiences.push(generatedAudience(services.issuer, own.client_id));
   }
   const identity = await verifier.verify(credential, {
     ports: services,
@@ -101,7 +107,7 @@ export async function admit(
   await inTurn(async (pace) =>
     enforceRules(await rulesOf(method, verifier, pace), identity, trail, pace, verifier.nearMisses),
   );
-  return { method, connection, identity };
+  return { method, connection, choice, identity };
 }
 
 /** A caller may ask for less than the method grants, and never for more. */
@@ -111,22 +117,10 @@ export function narrow(
   asked: Presentation,
   trail: CheckTrail,
 ): Grant {
-  const { method, connection } = admission;
+  const { method, connection, identity } = admission;
   const scopes = grantedScopes(services.issuer, method, connection);
   const hint = "A login can only narrow what the method grants. Ask for less, or add it to the method.";
-  if (asked.targets?.length) {
-    const known = [
-      connection.audience,
-      ...[method, connection].map(({ client_id }) => generatedAudience(services.issuer, client_id)),
-    ];
-    trail.note(
-      CHECKS.target,
-      asked.targets.every((target) => known.includes(target)),
-      known,
-      asked.targets,
-      "A token is always for its connection's audience. Ask for that, or for none.",
-    );
-  }
+  noteTargets(services, admission, asked, trail);
   const askedScopes = asked.scopes && splitAtCommas(asked.scopes, scopes);
   if (askedScopes)
     trail.note(
@@ -145,7 +139,39 @@ export function narrow(
       hint,
     );
   trail.refuseIfAnyFailed();
-  return { ...admission, scopes: askedScopes ?? scopes, tags: asked.tags ?? method.tags };
+  const shape = shapeToken(method, connection, identity, trail);
+  return { ...admission, ...shape, scopes: askedScopes ?? scopes, tags: asked.tags ?? method.tags };
+}
+
+function noteTargets(
+  { issuer }: Services,
+  { method, connection, choice: { own = connection, among } }: Admission,
+  { targets = [], entraResource }: Presentation,
+  trail: CheckTrail,
+): void {
+  if (among && among.meant.length > 1) {
+    throw trail.refusal(
+      CHECKS.one_target,
+      "one of the method's connections",
+      among.meant.map(({ name }) => name),
+      "Ask for one resource, and give each of a method's connections an audience of its own.",
+    );
+  }
+  // With one connection, `.default` is not checked: Azure's SDKs demand a resource, and any has always done.
+  const asked = among && entraResource !== undefined ? [...targets, entraResource] : targets;
+  if (asked.length === 0) return;
+  const clients = [method, own].map(({ client_id }) => generatedAudience(issuer, client_id));
+  const isServed = (target: string): boolean =>
+    target === connection.audience ||
+    clients.includes(target) ||
+    (among !== undefined && target === entraResource && isEntraResource(connection.audience, target));
+  trail.note(
+    CHECKS.target,
+    asked.every(isServed),
+    [...(among?.all ?? [connection]).map(({ audience }) => audience), ...clients],
+    asked,
+    "A token is for the audience of one of the method's connections. Ask for that, or add a connection to other_app_connection_ids.",
+  );
 }
 
 /** People type `--scope read,write`. A granted scope that has a comma in it is meant whole. */

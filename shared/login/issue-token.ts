@@ -1,7 +1,7 @@
 import { consume, isUsed, type Mark, markFor } from "../activity/single-use.ts";
 import { type DpopProof, PROOF_REPLAYED } from "../binding/dpop.ts";
 import { bindingsOf } from "../binding/presented-token.ts";
-import { connectionKey, type Managed, methodKey } from "../model/configuration.ts";
+import { connectionKey, formatOf, type Managed, methodKey } from "../model/configuration.ts";
 import type { Confirmation, TokenClaims } from "../model/token-claims.ts";
 import { newTokenId } from "../model/token-id.ts";
 import type { CheckTrail, Refusal } from "../policy/checks.ts";
@@ -47,7 +47,7 @@ export async function issueToken(
   try {
     const key = await keyRing.signingKey();
     const claims = claimsFor(services, grant, cnf);
-    const token = await signToken(claims, key);
+    const token = await signToken(claims, formatOf(grant.connection), key);
     await requireCurrent(services, grant);
     // Last, so that a signer's outage uses nothing up.
     throwIfLate();
@@ -122,16 +122,18 @@ function requireBinding({ connection }: Grant, cnf: Confirmation | undefined, tr
   );
 }
 
-function claimsFor(
+export function claimsFor(
   { issuer, now }: Services,
-  { method, connection, identity, scopes, tags }: Grant,
-  cnf: Confirmation | undefined,
+  { method, connection, identity, scopes, tags, subject, addedClaims }: Grant,
+  cnf?: Confirmation,
 ): TokenClaims {
   const nowMs = now();
   return {
+    // First, so that none could replace one of ours.
+    ...addedClaims,
     iss: issuer,
     aud: connection.audience,
-    sub: `${method.id}:${identity.workload.subject}`,
+    sub: subject,
     client_id: method.client_id,
     method_id: method.id,
     app_connection_id: connection.id,

@@ -1,6 +1,6 @@
 import { ALLOWED, explainedChecks, type Outcome, outcomeOf } from "../activity/outcome.ts";
-import type { Method } from "../model/configuration.ts";
-import type { Workload } from "../model/token-claims.ts";
+import { formatOf, type Method, type TokenFormat } from "../model/configuration.ts";
+import type { TokenClaims, Workload } from "../model/token-claims.ts";
 import { CHECKS, type Check, CheckTrail } from "../policy/checks.ts";
 import type { Services } from "../services.ts";
 import { LOGIN_DEADLINE_MS, type ThrowIfLate, withDeadline } from "../util/deadline.ts";
@@ -11,6 +11,7 @@ import { admitThroughConnection } from "./choose-method.ts";
 import { type Admission, admit, type Findings, narrow } from "./decide.ts";
 import { findMethod, ownerOfClientId } from "./find-method.ts";
 import {
+  claimsFor,
   type Holder,
   type IssuedToken,
   issueToken,
@@ -85,6 +86,9 @@ export interface Explanation {
   /** False means that the presented values are only what the credential claims. */
   claims_verified: boolean;
   workload: Workload | null;
+  /** Of the token that would be issued, if one would. */
+  token_format: TokenFormat | null;
+  claims: Omit<TokenClaims, "jti"> | null;
   checks: Check[];
 }
 
@@ -97,6 +101,7 @@ export async function dryRun(
   const trail = new CheckTrail();
   const findings: Findings = { trail };
   let outcome = ALLOWED;
+  let token: Pick<Explanation, "token_format" | "claims"> = { token_format: null, claims: null };
   try {
     const grant = narrow(
       services,
@@ -108,6 +113,8 @@ export async function dryRun(
     if (required.length > 0) trail.note(CHECKS.binding, true, required, "not checked in a dry run");
     if (await unusedCredentialMark(services, grant, trail))
       trail.note(CHECKS.single_use, true, "a first use", "not used yet");
+    const { jti, ...claims } = claimsFor(services, grant);
+    token = { token_format: formatOf(grant.connection), claims };
   } catch (error) {
     outcome = outcomeOf(error);
   }
@@ -116,6 +123,7 @@ export async function dryRun(
     reason: outcome.reason,
     claims_verified: trail.verified,
     workload: findings.identity?.workload ?? null,
+    ...token,
     checks: explainedChecks(trail, outcome),
   };
 }

@@ -19,8 +19,10 @@ export interface Presentation {
   /** Undefined asks for all that the method grants. */
   scopes?: string[] | undefined;
   tags?: string[] | undefined;
-  /** OAuth's `audience` and `resource`: what the caller expects the token to be for. */
-  targets?: string[];
+  /** `resource`, and OAuth's `audience`: what the caller expects the token to be for. */
+  targets?: string[] | undefined;
+  /** From the scope `<resource>/.default`. */
+  entraResource?: string | undefined;
 }
 
 export interface LoginRequest extends MethodName, Presentation {}
@@ -56,7 +58,14 @@ export function readPresentation(body: JsonObject, verifiers: readonly Verifier[
     credential: verifier.readCredential(body),
     scopes: readNames(body.scope, "scope", /\s+/),
     tags: readTags(body.tags),
+    targets: readResource(body.resource),
   };
+}
+
+function readResource(resource: unknown): string[] | undefined {
+  if (!isGiven(resource)) return undefined;
+  if (typeof resource === "string") return [resource.trim()];
+  throw invalidField("resource", "must be a string: the audience of one of the method's connections.");
 }
 
 function readMethodName({ method_id: id, client_id: clientId }: JsonObject): MethodName {

@@ -21,7 +21,8 @@ export function isReservedScope(scope: string): boolean {
 /** What a method grants now. A scope that its connection has dropped is dropped here too. */
 export function grantedScopes(issuer: string, method: Method, connection: Connection): string[] {
   if (method.scopes === null) return connection.scopes.filter((scope) => !isReservedScope(scope));
-  const reservedCount = connection.audience === adminAudience(issuer);
+  const reservedCount =
+    connection.id === method.app_connection_id && connection.audience === adminAudience(issuer);
   return method.scopes.filter(
     (scope) => (isReservedScope(scope) ? reservedCount : true) && connection.scopes.includes(scope),
   );

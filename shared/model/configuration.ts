@@ -1,4 +1,5 @@
 import { type Key, sortable } from "../store/record-io.ts";
+import type { JsonObject } from "../util/json.ts";
 
 /** What every record that an admin manages has. */
 export interface Managed {
@@ -11,12 +12,18 @@ export interface Managed {
 
 export type Binding = "dpop" | "mtls";
 
+export const TOKEN_FORMATS = ["access_token", "jwt", "jwt_svid"] as const;
+export type TokenFormat = (typeof TOKEN_FORMATS)[number];
+
+// A field that is optional below is absent while it has its default, as in the records of earlier releases.
+
 export interface Connection extends Managed {
   client_id: string;
   description: string;
   audience: string;
   scopes: string[];
   require_binding: Binding[];
+  token_format?: TokenFormat | undefined;
   disabled: boolean;
 }
 
@@ -25,6 +32,8 @@ export interface Method<Config = unknown> extends Managed {
   /** The name of an identity type in the registry. */
   type: string;
   app_connection_id: number;
+  /** Those that a login can pick by its `resource`. */
+  other_app_connection_ids?: number[] | undefined;
   /** Validated on save by the schema of `type`. */
   config: Config;
   description: string;
@@ -32,9 +41,23 @@ export interface Method<Config = unknown> extends Managed {
   scopes: string[] | null;
   tags: string[];
   token_ttl_seconds: number;
+  /** Templates, validated on save. */
+  token_subject?: string | undefined;
+  token_claims?: JsonObject | undefined;
   max_logins_per_minute: number | null;
   disabled: boolean;
   sealed_reviewer_token?: string | undefined;
+}
+
+export function formatOf({ token_format }: Pick<Connection, "token_format">): TokenFormat {
+  return token_format ?? "access_token";
+}
+
+/** Its own comes first. */
+export function connectionIdsOf(
+  method: Pick<Method, "app_connection_id" | "other_app_connection_ids">,
+): number[] {
+  return [method.app_connection_id, ...(method.other_app_connection_ids ?? [])];
 }
 
 export interface ClientIdOwner {
@@ -59,8 +82,14 @@ export function clientIdKey(clientId: string): Key<ClientIdOwner> {
 
 export interface MethodOfConnection {
   id: number;
-  /** See `JwtVerifier.issuerOf`. Absent for a type whose credential is no JWT. */
+  /**
+   * See `JwtVerifier.issuerOf`. Absent where a login that names the connection cannot mean this method:
+   * its credential is no JWT, or the connection is not its own.
+   */
   issuer?: string | undefined;
+  /** Both only for a method that has a `token_subject`. */
+  token_subject?: string | undefined;
+  name?: string | undefined;
 }
 
 export function methodsOfConnection(connectionId: number): Key<MethodOfConnection> {

@@ -15,10 +15,16 @@ export interface Revocation {
 export const REVOCATION_LIFETIME_SECONDS = 25 * 3600;
 
 export const METHOD_REVOCATIONS: Key<Revocation> = "config/revoked-method/";
+/** Of what a method issued for one of its other connections, until that was taken from it. */
+export const LINK_REVOCATIONS: Key<Revocation> = "config/revoked-link/";
 export const TOKEN_REVOCATIONS: Key<Revocation> = "config/revoked-token/";
 
 export function methodRevocationKey(methodId: number): Key<Revocation> {
   return METHOD_REVOCATIONS + sortable(methodId);
+}
+
+export function linkId(methodId: number, connectionId: number): string {
+  return `${methodId}-${connectionId}`;
 }
 
 export function tokenRevocationKey(jti: string): Key<Revocation> {

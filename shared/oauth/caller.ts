@@ -9,7 +9,7 @@ import { adminAudience, grantedScopes } from "../model/audiences.ts";
 import type { Services } from "../services.ts";
 import { type ActiveToken, findActiveToken, type OwnToken } from "./token-status.ts";
 
-export interface WorkloadCaller extends OwnToken {
+export interface WorkloadCaller extends Pick<OwnToken, "claims" | "origin"> {
   scopes: string[];
 }
 
@@ -26,6 +26,13 @@ export async function authenticateWorkload(
       presented.scheme,
       "invalid_token",
       `The token is not active, or its audience is not ${adminAudience(issuer)}`,
+    );
+  }
+  if (!active.isAccessToken) {
+    throw rejection(
+      presented.scheme,
+      "invalid_token",
+      "Only an access token is taken here. Set the connection's token_format to access_token.",
     );
   }
   const { claims, origin, connection } = active;

@@ -1,7 +1,7 @@
 import type { Verifier } from "../identity/common/verifier.ts";
 import { readTokenField } from "../jwt/decode.ts";
 import { canonicalClientId } from "../login/find-method.ts";
-import { type LoginRequest, readMethodId, readTags } from "../login/request.ts";
+import { type LoginRequest, type Presentation, readMethodId, readTags } from "../login/request.ts";
 import { generatedAudience } from "../model/audiences.ts";
 import { RequestError } from "../util/errors.ts";
 import { isObject, tryParseJson } from "../util/json.ts";
@@ -104,8 +104,7 @@ export function readTokenRequest(
     verifiers,
     credential,
     targets,
-    scopes: readScopes(form),
-    tags: readTags(single(form, "tags")),
+    ...readNarrowing(form),
   };
 }
 
@@ -167,18 +166,24 @@ function clientIdAmong(targets: string[], issuer: string): string {
   );
 }
 
-/** Undefined asks for all that the method grants. */
-export function readScopes(form: URLSearchParams): string[] | undefined {
+/** What a form asks of the method, on every route that takes one. */
+export function readNarrowing(
+  form: URLSearchParams,
+): Pick<Presentation, "scopes" | "tags" | "entraResource"> {
   const scope = single(form, "scope") ?? GOOGLE_DEFAULT_SCOPE;
-  return scope === GOOGLE_DEFAULT_SCOPE || asksForEntraDefault(form)
-    ? undefined
-    : [...new Set(scope.split(/\s+/))];
+  const entraDefault = entraDefaultScope(form);
+  return {
+    scopes: scope === GOOGLE_DEFAULT_SCOPE || entraDefault ? undefined : [...new Set(scope.split(/\s+/))],
+    tags: readTags(single(form, "tags")),
+    entraResource: entraDefault?.slice(0, -"/.default".length) || undefined,
+  };
 }
 
 /** `<resource>/.default`, alone or with the three scopes that some MSAL libraries add to every request. */
-export function asksForEntraDefault(form: URLSearchParams): boolean {
-  const scopes = single(form, "scope")
-    ?.split(/\s+/)
-    .filter((scope) => !["openid", "profile", "offline_access"].includes(scope));
-  return scopes?.length === 1 && /(^|\/)\.default$/.test(scopes.join());
+export function entraDefaultScope(form: URLSearchParams): string | undefined {
+  const [scope = "", another] =
+    single(form, "scope")
+      ?.split(/\s+/)
+      .filter((each) => !["openid", "profile", "offline_access"].includes(each)) ?? [];
+  return another === undefined && /(^|\/)\.default$/.test(scope) ? scope : undefined;
 }

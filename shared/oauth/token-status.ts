@@ -2,11 +2,20 @@ import { decodeJwt } from "../jwt/decode.ts";
 import type { TrustedKey } from "../jwt/key-set.ts";
 import { isSignedBy } from "../jwt/key-set.ts";
 import { adminAudience } from "../model/audiences.ts";
-import { type Connection, connectionKey, type Method, methodKey } from "../model/configuration.ts";
+import {
+  type Connection,
+  connectionIdsOf,
+  connectionKey,
+  type Method,
+  methodKey,
+} from "../model/configuration.ts";
 import {
   holderRevocationKey,
+  LINK_REVOCATIONS,
+  linkId,
   methodRevocationKey,
   REVOCATION_LIFETIME_SECONDS,
+  type Revocation,
   type TokenOrigin,
   tokenRevocationKey,
 } from "../model/revocations.ts";
@@ -25,6 +34,7 @@ const asTrustedKey = oncePer(({ publicJwk }: SigningKey): TrustedKey => ({ jwk: 
 export interface OwnToken {
   claims: TokenClaims;
   origin: TokenOrigin;
+  isAccessToken: boolean;
 }
 
 /** An unexpired token that one of our published keys signed. This instance may not know of a withdrawal yet. */
@@ -34,13 +44,14 @@ async function readOwnToken(
 ): Promise<OwnToken | undefined> {
   const jwt = decodeJwt(token);
   const { iss, exp } = jwt?.claims ?? {};
-  if (jwt?.header.typ !== "at+jwt" || iss !== issuer || typeof exp !== "number" || exp <= now() / 1000)
-    return undefined;
+  if (!jwt || iss !== issuer || typeof exp !== "number" || exp <= now() / 1000) return undefined;
+  const isAccessToken = jwt.header.typ === "at+jwt";
+  if (!isAccessToken && jwt.header.typ !== "JWT") return undefined;
   const key = (await keyRing.publishedKeys()).find(({ kid }) => kid === jwt.header.kid);
   if (!key || !(await isSignedBy(token, asTrustedKey(key), key.alg))) return undefined;
   const claims = jwt.claims as unknown as TokenClaims;
   const { jti, method_id, client_id, app_connection_id } = claims;
-  return { claims, origin: { jti, method_id, client_id, app_connection_id, kid: key.kid } };
+  return { claims, origin: { jti, method_id, client_id, app_connection_id, kid: key.kid }, isAccessToken };
 }
 
 /** The records that a token came from, as they are now. */
@@ -66,10 +77,16 @@ export async function findBacking(store: Store, origin: TokenOrigin): Promise<Ba
   ]);
   if (!method || !connection || method.disabled || connection.disabled) return undefined;
   if (byAdmin || byHolder || withdrawn?.[origin.kid] !== undefined) return undefined;
-  if (method.client_id !== origin.client_id || method.app_connection_id !== connection.id) return undefined;
-  return ofMethod && issuedAtMs(origin.jti) <= Date.parse(ofMethod.revoked_at)
-    ? undefined
-    : { method, connection };
+  if (method.client_id !== origin.client_id || !connectionIdsOf(method).includes(connection.id))
+    return undefined;
+  const ofLink =
+    connection.id === method.app_connection_id
+      ? undefined
+      : await readValue<Revocation>(store, LINK_REVOCATIONS + linkId(method.id, connection.id));
+  const isRevoked = [ofMethod, ofLink].some(
+    (revocation) => revocation && issuedAtMs(origin.jti) <= Date.parse(revocation.revoked_at),
+  );
+  return isRevoked ? undefined : { method, connection };
 }
 
 export async function findActiveToken(services: Services, token: string): Promise<ActiveToken | undefined> {

@@ -37,6 +37,11 @@ export const CHECKS = checkKinds({
   scope: "scope_not_granted",
   tags: "tag_not_granted",
   target: "target_not_allowed",
+  one_target: "ambiguous_target",
+  token_subject: "subject_template_failed",
+  token_claims: "claims_template_failed",
+  token_size: "templated_output_too_large",
+  spiffe_subject: "subject_not_spiffe_id",
   binding: "binding_required",
   single_use: "credential_replayed",
 });

@@ -3,8 +3,10 @@ import type { JsonObject } from "../util/json.ts";
 
 export interface Proof {
   workload: Workload;
-  /** For custom claim rules. */
+  /** For custom claim rules and templates. */
   claims: JsonObject;
+  /** Those that the issuer has signed, and yet does not vouch for. No template gets them. */
+  unverifiedClaims?: string[] | undefined;
   /** Of their JSON text, which bounds the work of looking through them. */
   claimsLength: number;
   /** Present when the credential may be used only once. */

@@ -6,7 +6,9 @@ import {
   readAuthorization,
   rejection,
 } from "../binding/presented-token.ts";
-import type { Binding } from "../model/configuration.ts";
+import { type Binding, TOKEN_FORMATS, type TokenFormat } from "../model/configuration.ts";
+import { parseSpiffeId } from "../model/spiffe-id.ts";
+import { headerTypeOf } from "../model/token-claims.ts";
 import { JWKS_MAX_AGE_SECONDS } from "../signing/key-schedule.ts";
 import { RequestError } from "../util/errors.ts";
 import { isObject } from "../util/json.ts";
@@ -21,6 +23,8 @@ export interface VerifierOptions {
   issuer: string;
   /** Your app connection's audience. */
   audience: string;
+  /** Your app connection's `token_format`. Default: `access_token`. */
+  tokenFormat?: TokenFormat;
   /** Refuses tokens that lack these bindings. A binding that a token has is always enforced. */
   requireBinding?: Binding[];
   /** Your API's URL as callers write it, for DPoP. Set it behind a proxy. Default: the request's own origin. */
@@ -77,6 +81,7 @@ export interface TokenVerifier {
 export function createVerifier(options: VerifierOptions): TokenVerifier {
   const {
     audience,
+    tokenFormat = "access_token",
     requireBinding = [],
     introspectWith,
     clockToleranceSeconds = 30,
@@ -84,6 +89,8 @@ export function createVerifier(options: VerifierOptions): TokenVerifier {
   } = options;
   // jose skips the check of an audience that is undefined, as an unset variable would be.
   if (!options.issuer || !audience) throw new TypeError("createVerifier needs an issuer and an audience.");
+  if (!TOKEN_FORMATS.includes(tokenFormat))
+    throw new TypeError(`tokenFormat must be one of ${TOKEN_FORMATS.join(", ")}.`);
   const issuer = withoutTrailingSlash(options.issuer);
   const useProofOnce = options.useProofOnce ?? rememberProofsInMemory(now);
   const keys = createRemoteJWKSet(new URL(`${issuer}/.well-known/jwks.json`), {
@@ -97,12 +104,14 @@ export function createVerifier(options: VerifierOptions): TokenVerifier {
       const { payload } = await jwtVerify<TokenClaims>(token, keys, {
         issuer,
         audience,
-        typ: "at+jwt",
+        typ: headerTypeOf(tokenFormat),
         algorithms: ["RS256", "ES256"],
         requiredClaims: ["exp", "iat", "sub", "client_id", "jti"],
         clockTolerance: clockToleranceSeconds,
         currentDate: new Date(now()),
       });
+      if (tokenFormat === "jwt_svid" && !parseSpiffeId(payload.sub))
+        throw new errors.JWTClaimValidationFailed("sub is no SPIFFE ID", payload, "sub");
       return payload;
     } catch (error) {
       const problem = tokenProblem(error);

@@ -210,6 +210,16 @@ export function mergePatch(target: unknown, patch: unknown): unknown {
   return Object.fromEntries(merged);
 }
 
+/** The merge patch that gives `wanted`: it also removes whatever that leaves out. */
+export function replacing(current: unknown, wanted: JsonObject): JsonObject {
+  const old = isObject(current) ? current : {};
+  const patches = Object.entries(wanted).map(([name, value]) => [
+    name,
+    isObject(value) ? replacing(old[name], value) : value,
+  ]);
+  return Object.fromEntries([...Object.keys(old).map((name) => [name, null]), ...patches]);
+}
+
 /** Whether `canonicalJson` would give both the same text. It makes none, and stops at the first difference. */
 export function isSameJson(one: unknown, other: unknown): boolean {
   if (one === other) return true;

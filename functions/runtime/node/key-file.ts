@@ -31,13 +31,14 @@ function generatePrivateJwk(algorithm: SigningAlgorithm): JsonWebKey {
 
 const REREAD_MS = 5000;
 
-/** The file's keys, read again every few seconds. A missing file is made, with one ES256 key. */
+/** The file's keys, read again every few seconds. A missing file is made, with one key of that algorithm. */
 export async function keysFromFile(
   path: string,
   now: Clock,
   log: Log,
+  algorithm: SigningAlgorithm = "ES256",
 ): Promise<() => SigningKey[] | Promise<SigningKey[]>> {
-  let text = (await readTextFile(path)) ?? (await writeKeyFile(path, [generatePrivateJwk("ES256")]));
+  let text = (await readTextFile(path)) ?? (await writeKeyFile(path, [generatePrivateJwk(algorithm)]));
   let keys = parseKeyFile(path, text).keys;
   let readAt = now();
 

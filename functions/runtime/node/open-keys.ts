@@ -1,5 +1,5 @@
 import { hostname } from "node:os";
-import { type DeployedKeys, isLoaded } from "../../../shared/model/signing-key.ts";
+import { type DeployedKeys, isLoaded, type SigningAlgorithm } from "../../../shared/model/signing-key.ts";
 import type { Services } from "../../../shared/services.ts";
 import { LEASE_MS } from "../../../shared/signing/key-peers.ts";
 import { liveKids } from "../../../shared/signing/key-schedule.ts";
@@ -14,9 +14,14 @@ import type { DataFiles } from "./data-dir.ts";
 import { keysFromFile } from "./key-file.ts";
 
 /** The key file, unless the settings name KMS. One KMS key that loads is enough to start with. */
-export async function openKeys(env: Environment, files: DataFiles, ports: Ports): Promise<DeployedKeys> {
+export async function openKeys(
+  env: Environment,
+  files: DataFiles,
+  ports: Ports,
+  algorithm?: SigningAlgorithm,
+): Promise<DeployedKeys> {
   if (!optionalSetting(env, "TOKENFERRY_KMS_KEY_IDS"))
-    return keysFromFile(files.signingKeys, ports.now, ports.log);
+    return keysFromFile(files.signingKeys, ports.now, ports.log, algorithm);
   const { kmsKeys } = await import("../../../shared/signing/kms-keys.ts");
   const deployedKeys = kmsKeys({ ...kmsSettings(env), credentials: await awsCredentials(env), ...ports });
   const keys = await deployedKeys();
@@ -25,6 +30,18 @@ export async function openKeys(env: Environment, files: DataFiles, ports: Ports)
   throw new SettingError(
     `TOKENFERRY_KMS_KEY_IDS cannot be used. ${problems.join(" ")} It needs a key that is enabled, and kms:GetPublicKey and kms:Sign.`,
   );
+}
+
+/** --algorithm makes a first key. It replaces none, since that would end every token. */
+export async function algorithmNotices(
+  keys: DeployedKeys,
+  wanted: SigningAlgorithm | undefined,
+): Promise<string[]> {
+  const newest = wanted && (await keys()).findLast(isLoaded);
+  if (!newest || newest.alg === wanted) return [];
+  return [
+    `--algorithm applies only to a new key file, and the newest key is ${newest.alg}. To change, run: tokenferry keys rotate --algorithm ${wanted}, or with KMS add a key there.`,
+  ];
 }
 
 /** On a table, this refuses keys that other instances do not share. It returns what to call before the store closes. */

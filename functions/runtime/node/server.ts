@@ -1,3 +1,4 @@
+import type { SigningAlgorithm } from "../../../shared/model/signing-key.ts";
 import { measuredFetch } from "../../../shared/net/measured-fetch.ts";
 import type { UpstreamFetch } from "../../../shared/net/upstream.ts";
 import { createServices } from "../../../shared/services.ts";
@@ -22,7 +23,7 @@ import { nodeFetch } from "./fetch.ts";
 import { createHttpServer, type TlsOptions } from "./http-server.ts";
 import { drain, listen, urlOf } from "./listen.ts";
 import { metricsRoute } from "./metrics-route.ts";
-import { openKeys, startKeyRing } from "./open-keys.ts";
+import { algorithmNotices, openKeys, startKeyRing } from "./open-keys.ts";
 import { PrometheusMetrics } from "./prometheus.ts";
 import { answerRequests } from "./request-listener.ts";
 import { logToStdout } from "./stdout-log.ts";
@@ -33,6 +34,8 @@ export interface ServerOptions {
   dataDir: string;
   issuer?: string | undefined;
   allowLoopback?: boolean | undefined;
+  /** For a new key file. */
+  algorithm?: SigningAlgorithm | undefined;
   tls?: TlsOptions | undefined;
   publicMetrics?: boolean | undefined;
   /** The settings. Options win over them. */
@@ -95,7 +98,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
 
   try {
     const secret = givenSecret ?? (await keptSecret(files.secret)).value;
-    const deployedKeys = await openKeys(env, files, ports);
+    const deployedKeys = await openKeys(env, files, ports, options.algorithm);
 
     let app: App | undefined;
     answerRequests(server, () => app, ports);
@@ -123,7 +126,11 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
       ...allRoutes({ bootstrapToken: token.value }),
       metricsRoute(metrics, options.publicMetrics === true, token.value),
     );
-    const notices = [...directory.notices, ...token.notices];
+    const notices = [
+      ...directory.notices,
+      ...token.notices,
+      ...(await algorithmNotices(deployedKeys, options.algorithm)),
+    ];
     return { url, issuer, adminToken: token.value ?? "", adminTokenIsNew: token.isNew, notices, stop };
   } catch (error) {
     await stop();

@@ -6,7 +6,7 @@ export interface Actor {
   kind: "bootstrap" | "admin" | "workload";
   /** A named admin's id, or a workload's method id. */
   id: number | null;
-  /** For a workload, its token's `sub`. */
+  /** For a workload, its `defaultSubject`, which no template can change. */
   name: string;
 }
 

@@ -1,5 +1,6 @@
 import { readAuthorization, rejection, type TokenRequest } from "../../binding/presented-token.ts";
 import { decodeJwt } from "../../jwt/decode.ts";
+import { defaultSubject } from "../../model/token-claims.ts";
 import { authenticateWorkload, scopesInForce } from "../../oauth/caller.ts";
 import { findActiveToken } from "../../oauth/token-status.ts";
 import type { Services } from "../../services.ts";
@@ -31,7 +32,7 @@ export async function authenticate(
     return {
       kind: "workload",
       id: claims.method_id,
-      name: claims.sub,
+      name: defaultSubject(claims.method_id, claims.workload),
       origin,
       permissions: permissionsOf(scopes),
       currentPermissions,

@@ -51,14 +51,17 @@ export async function presentApproval(services: Services, approval: Approval): P
   const content = await contentOf(services, approval);
   if ("payload" in content) return { ...view, payload: content.payload };
   const { id, before, after } = content.change;
-  const { describe, kind, changeWarnings } = resourceOf(content.resource);
+  const { describe, kind, changeWarnings, warningsForApprover } = resourceOf(content.resource);
+  const ofChange = changeWarnings?.(content.change);
+  const ofResult =
+    view.status === "pending" && after ? await warningsForApprover?.(after, services) : undefined;
   return {
     ...view,
     resource: kind,
     resource_id: id,
     before: before ? describe(before) : null,
     after: after ? describe(after) : null,
-    warnings: changeWarnings?.(content.change),
+    warnings: ofResult?.length ? [...(ofChange ?? []), ...ofResult] : ofChange,
   };
 }
 

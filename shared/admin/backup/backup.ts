@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { METHOD_REVOCATIONS, TOKEN_REVOCATIONS } from "../../model/revocations.ts";
+import { LINK_REVOCATIONS, METHOD_REVOCATIONS, TOKEN_REVOCATIONS } from "../../model/revocations.ts";
 import type { Services } from "../../services.ts";
 import { WITHDRAWN_KEYS } from "../../signing/key-records.ts";
 import { type Key, readValue, scan } from "../../store/record-io.ts";
@@ -12,7 +12,7 @@ import { HEAD_KEY } from "../changes/transaction.ts";
 import { retiredIds } from "../collections/collection.ts";
 import { COLLECTIONS, retiredIdsOf } from "../resources/all.ts";
 import { issuedTokens } from "../resources/issued-tokens.ts";
-import { methodRevocations, tokenRevocations } from "../resources/revocations.ts";
+import { linkRevocations, methodRevocations, tokenRevocations } from "../resources/revocations.ts";
 import { settings } from "../resources/settings.ts";
 import { keyWithdrawals } from "../resources/signing-keys.ts";
 
@@ -41,6 +41,7 @@ const SECTIONS: Section[] = [
   { kind: keyWithdrawals.kind, prefix: WITHDRAWN_KEYS },
   { kind: tokenRevocations.kind, prefix: TOKEN_REVOCATIONS },
   { kind: methodRevocations.kind, prefix: METHOD_REVOCATIONS },
+  { kind: linkRevocations.kind, prefix: LINK_REVOCATIONS },
   ...COLLECTIONS.flatMap((collection) => [
     collection,
     { kind: retiredIdsOf(collection).kind, prefix: retiredIds(collection.kind) },

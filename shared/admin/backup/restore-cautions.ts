@@ -49,11 +49,15 @@ function gained(from: unknown, to: unknown): unknown[] {
 export function wideningWarnings(here: JsonObject, restored: JsonObject): string[] {
   const scopes = gained(here.scopes, restored.scopes);
   const bindings = gained(restored.require_binding, here.require_binding);
+  const links = gained(here.other_app_connection_ids, restored.other_app_connection_ids);
   const differs = (field: string): boolean => !isSameJson(here[field], restored[field]);
   return [
     scopes.length > 0 && `It has ${scopes.join(", ")} among its scopes again.`,
     restored.scopes === null && here.scopes !== null && "It grants all of its connection's scopes again.",
     bindings.length > 0 && `Its tokens no longer have to be bound by ${bindings.join(" and ")}.`,
+    links.length > 0 && `It reaches app connection ${links.join(", ")} again.`,
+    (differs("token_subject") || differs("token_claims")) &&
+      "Its tokens have the backup's subject and claims again. Check what those give access to.",
     differs("config") && "It has the backup's rules and keys again. Check whom they admit.",
     differs("public_keys") && "It has the backup's keys again. Check that you still trust them.",
   ].filter((warning) => warning !== false);

@@ -26,7 +26,7 @@ import { connections } from "../resources/connections.ts";
 import { issuedTokens } from "../resources/issued-tokens.ts";
 import { methods } from "../resources/methods/methods.ts";
 import { reviewerDestinationOf, TYPES_WITH_REVIEWER } from "../resources/methods/trust.ts";
-import { methodRevocations, tokenRevocations } from "../resources/revocations.ts";
+import { linkRevocations, methodRevocations, tokenRevocations } from "../resources/revocations.ts";
 import { settings } from "../resources/settings.ts";
 import { keyWithdrawals } from "../resources/signing-keys.ts";
 
@@ -163,5 +163,6 @@ export const RECORD_READERS = new Map<string, Reader>([
   [keyWithdrawals.kind, plain(digest, fields({ withdrawn_at: time }))],
   [tokenRevocations.kind, plain(matching(TOKEN_ID, "must be a jti."), revocation)],
   [methodRevocations.kind, plain(wholeNumber(1), revocation)],
+  [linkRevocations.kind, plain(matching(/^\d{1,16}-\d{1,16}$/, NOT_AS_WRITTEN), revocation)],
   [settings.kind, readStoredSettings],
 ]);

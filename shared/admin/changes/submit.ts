@@ -44,6 +44,8 @@ export interface Resource<State> {
   isUrgent?(change: Change<State>): boolean;
   /** What whoever makes or approves this change may not expect of it. */
   changeWarnings?(change: Change<State>): string[];
+  /** What a change that waits would mean among the records that are there now. */
+  warningsForApprover?(after: State, services: Services): Promise<string[]>;
   /** Carries over what neither a change that waited nor a restore may take back. */
   rebase?(after: State, current: State): State;
 }

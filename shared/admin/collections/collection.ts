@@ -35,7 +35,7 @@ export interface Collection<Item extends Managed, Query extends PageQuery = Page
   draft(request: DraftRequest<Item>): Promise<Draft<Item>>;
   /** The body that would create this record again, but for its secrets. */
   editable(item: Item): JsonObject;
-  /** For a record that is not saved yet, so they leave out the records that it refers to. */
+  /** For a record that is not saved yet. Those that it refers to may not exist yet either. */
   warnings?(item: Item, services: Services): Promise<string[]>;
   /** As the API shows them. */
   present(items: Item[], services: Services): Promise<JsonObject[]>;

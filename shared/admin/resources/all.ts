@@ -15,7 +15,7 @@ import { clusterIssuers } from "./cluster-issuers.ts";
 import { connections } from "./connections.ts";
 import { issuedTokens } from "./issued-tokens.ts";
 import { methods } from "./methods/methods.ts";
-import { methodRevocations, tokenRevocations } from "./revocations.ts";
+import { linkRevocations, methodRevocations, tokenRevocations } from "./revocations.ts";
 import { settings } from "./settings.ts";
 import { keyWithdrawals } from "./signing-keys.ts";
 
@@ -48,6 +48,7 @@ const RESOURCES: Resource<unknown>[] = [
   keyWithdrawals,
   tokenRevocations,
   methodRevocations,
+  linkRevocations,
 ];
 
 export function resourceOf(kind: string): Resource<unknown> {

@@ -1,9 +1,17 @@
 import * as v from "valibot";
-import { defaultConnectionAudience } from "../../model/audiences.ts";
-import { CONNECTIONS, type Connection, methodsOfConnection } from "../../model/configuration.ts";
+import { adminAudience, defaultConnectionAudience } from "../../model/audiences.ts";
+import {
+  CONNECTIONS,
+  type Connection,
+  formatOf,
+  methodsOfConnection,
+  TOKEN_FORMATS,
+} from "../../model/configuration.ts";
+import { givesSpiffeIds } from "../../policy/review/templates.ts";
+import type { Services } from "../../services.ts";
 import { readAll } from "../../store/record-io.ts";
 import { conflict } from "../../util/errors.ts";
-import { mergePatch } from "../../util/json.ts";
+import { type JsonObject, mergePatch } from "../../util/json.ts";
 import { described, fields, flag, line, listOf, oneOf, validate } from "../../util/schema.ts";
 import { pageFields } from "../changes/paging.ts";
 import { type Collection, loadItem, stageItem } from "../collections/collection.ts";
@@ -16,8 +24,9 @@ import {
   scopeList,
   stageClientId,
 } from "../collections/common-fields.ts";
+import { consumerWarnings } from "./consumer-warnings.ts";
 import { carryRevocationsForward } from "./revocations.ts";
-import { type AudienceHolders, audienceHolders, sharedAudienceWarnings } from "./shared-audiences.ts";
+import { type Audiences, MAX_NAMED, readAudiences, sharedAudienceWarnings } from "./shared-audiences.ts";
 
 export const connectionSchema = fields({
   name: nameField,
@@ -28,6 +37,10 @@ export const connectionSchema = fields({
     described(listOf(oneOf(["dpop", "mtls"]), 2, /[\s,]+/), "What every token must be bound to."),
     [],
   ),
+  token_format: v.optional(
+    described(oneOf(TOKEN_FORMATS), "access_token has the typ at+jwt. The others have the typ JWT."),
+    "access_token",
+  ),
   disabled: v.optional(flag, false),
 });
 
@@ -36,15 +49,21 @@ const query = fields({
   q: v.optional(described(line(200), "Text in the name, description, audience or client id.")),
 });
 
-function editableConnection({
-  name,
-  description,
-  audience,
-  scopes,
-  require_binding,
-  disabled,
-}: Connection): v.InferOutput<typeof connectionSchema> {
-  return { name, description, audience, scopes, require_binding, disabled };
+function editableConnection(connection: Connection): v.InferOutput<typeof connectionSchema> {
+  const { name, description, audience, scopes, require_binding, disabled } = connection;
+  return {
+    name,
+    description,
+    audience,
+    scopes,
+    require_binding,
+    token_format: formatOf(connection),
+    disabled,
+  };
+}
+
+function describeConnection(connection: Connection): JsonObject {
+  return { ...connection, token_format: formatOf(connection) };
 }
 
 export const connections: Collection<Connection, v.InferOutput<typeof query>> = {
@@ -57,15 +76,19 @@ export const connections: Collection<Connection, v.InferOutput<typeof query>> = 
   query,
   matches: (connection, { q }) =>
     containsText(q, connection.name, connection.description, connection.audience, connection.client_id),
-  describe: (connection) => ({ ...connection }),
-  warnings: async (connection, services) => connectionWarnings(connection, await audienceHolders(services)),
+  describe: describeConnection,
+  warnings: async (connection, services) =>
+    connectionWarnings(connection, await readAudiences(services), services),
+  warningsForApprover: (connection, services) => consumerWarnings(services, connection),
 
   async present(items, services) {
-    const holders = await audienceHolders(services);
-    return items.map((connection) => {
-      const warnings = connectionWarnings(connection, holders);
-      return { ...connection, warnings: warnings.length > 0 ? warnings : undefined };
-    });
+    const audiences = await readAudiences(services);
+    const views: JsonObject[] = [];
+    for (const connection of items) {
+      const warnings = await connectionWarnings(connection, audiences, services);
+      views.push({ ...describeConnection(connection), warnings: warnings.length > 0 ? warnings : undefined });
+    }
+    return views;
   },
 
   async draft({ id, body: { client_id, ...body }, existing }) {
@@ -76,6 +99,7 @@ export const connections: Collection<Connection, v.InferOutput<typeof query>> = 
     return {
       ...input,
       audience: input.audience ?? defaultConnectionAudience(id),
+      token_format: input.token_format === "access_token" ? undefined : input.token_format,
       client_id: keepClientId(client_id, existing),
     };
   },
@@ -104,7 +128,29 @@ export const connections: Collection<Connection, v.InferOutput<typeof query>> = 
   },
 };
 
-function connectionWarnings({ id, audience, scopes }: Connection, holders: AudienceHolders): string[] {
-  const others = holders.get(audience)?.filter((holder) => holder.id !== id) ?? [];
-  return [...sharedAudienceWarnings(others.map(({ name }) => name)), ...commaWarnings(scopes)];
+async function connectionWarnings(
+  connection: Connection,
+  audiences: Audiences,
+  services: Services,
+): Promise<string[]> {
+  const { id, audience, scopes, token_format } = connection;
+  // Connections for Tokenferry itself have no choice of audience, and each grants only the scopes that it lists.
+  const isForUs = audience === adminAudience(services.issuer);
+  const holders = isForUs ? [] : audiences.holdersOf(audience).slice(0, MAX_NAMED + 1);
+  return [
+    ...sharedAudienceWarnings(holders.filter((holder) => holder.id !== id).map(({ name }) => name)),
+    ...commaWarnings(scopes),
+    ...(isForUs && token_format ? ["Tokenferry's own API takes only the token_format access_token."] : []),
+    ...(token_format === "jwt_svid" ? await spiffeWarnings(id, audiences) : []),
+    ...(await consumerWarnings(services, connection)),
+  ];
+}
+
+async function spiffeWarnings(id: number, audiences: Audiences): Promise<string[]> {
+  const unfit = (await audiences.membersOf(id)).filter(({ token_subject }) => !givesSpiffeIds(token_subject));
+  if (unfit.length === 0) return [];
+  const ids = unfit.slice(0, MAX_NAMED).map((member) => member.id);
+  return [
+    `A JWT-SVID's subject is a SPIFFE ID, and ${unfit.length} of this connection's methods have no token_subject that gives one (id ${ids.join(", ")}). Their logins for it are refused.`,
+  ];
 }

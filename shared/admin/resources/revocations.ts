@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { methodKey } from "../../model/configuration.ts";
 import {
+  LINK_REVOCATIONS,
   METHOD_REVOCATIONS,
   methodRevocationKey,
   REVOCATION_LIFETIME_SECONDS,
@@ -40,6 +41,7 @@ function revocationsAt(kind: string, keyOf: (id: number | string) => Key<Revocat
 
 export const tokenRevocations = revocationsAt("token_revocation", (jti) => tokenRevocationKey(String(jti)));
 export const methodRevocations = revocationsAt("method_revocation", (id) => methodRevocationKey(Number(id)));
+export const linkRevocations = revocationsAt("link_revocation", (id) => LINK_REVOCATIONS + id);
 
 export const revocationSchema = fields({
   jti: v.optional(
@@ -73,11 +75,16 @@ export async function revoke(context: AdminContext, body: JsonObject): Promise<J
   return { ...target, ...after };
 }
 
-/** Revokes what a method issued up to that time, as a part of another change. */
-export async function revokeUpTo(transaction: Transaction, methodId: number, timeMs: number): Promise<void> {
-  const before = (await methodRevocations.load(transaction.services, methodId)) ?? null;
-  const change = { id: methodId, before, after: { revoked_at: isoTime(timeMs) } };
-  if (methodRevocations.isUrgent?.(change)) await methodRevocations.stage(transaction, change);
+/** Revokes what a method, or one of its links, issued up to that time, as a part of another change. */
+export async function revokeUpTo(
+  transaction: Transaction,
+  id: number | string,
+  timeMs: number,
+  revocations: Resource<Revocation> = methodRevocations,
+): Promise<void> {
+  const before = (await revocations.load(transaction.services, id)) ?? null;
+  const change = { id, before, after: { revoked_at: isoTime(timeMs) } };
+  if (revocations.isUrgent?.(change)) await revocations.stage(transaction, change);
 }
 
 /** One commit takes 100 writes. */

@@ -1,33 +1,55 @@
-import { adminAudience } from "../../model/audiences.ts";
-import { CONNECTIONS, type Connection } from "../../model/configuration.ts";
+import {
+  CONNECTIONS,
+  type Connection,
+  type MethodOfConnection,
+  methodsOfConnection,
+} from "../../model/configuration.ts";
+import { parseTemplate, type Template } from "../../policy/template.ts";
 import type { Services } from "../../services.ts";
-import { scan } from "../../store/record-io.ts";
+import { readAll, scan } from "../../store/record-io.ts";
 import { HEAD_KEY } from "../changes/transaction.ts";
 
-const MAX_NAMED = 5;
+export const MAX_NAMED = 5;
 
-/** For each audience, enough of the connections that have it to name in a warning. */
-export type AudienceHolders = Map<string, Pick<Connection, "id" | "name">[]>;
+type Member = MethodOfConnection & { template: Template | undefined };
 
-/** Kept until the configuration changes, so that validating a file's connections reads the stored ones once. */
-const lastRead = new WeakMap<Services, { revision: string | undefined; holders: AudienceHolders }>();
+/** Who shares an audience: the connections that have it, and the methods that reach each of those. */
+export interface Audiences {
+  holdersOf(audience: string): Pick<Connection, "id" | "name">[];
+  membersOf(connectionId: number): Promise<Member[]>;
+}
 
-export async function audienceHolders(services: Services): Promise<AudienceHolders> {
-  const { store, issuer } = services;
+/** Kept until the configuration changes, so that validating a file's records reads the stored ones once. */
+const lastRead = new WeakMap<Services, { revision: string | undefined; audiences: Audiences }>();
+
+export async function readAudiences(services: Services): Promise<Audiences> {
+  const { store } = services;
   const revision = (await store.get(HEAD_KEY))?.revision;
   const known = lastRead.get(services);
-  if (known && known.revision === revision) return known.holders;
+  if (known && known.revision === revision) return known.audiences;
 
-  const holders: AudienceHolders = new Map();
+  const holders = new Map<string, Pick<Connection, "id" | "name">[]>();
   for await (const { value } of scan(store, CONNECTIONS)) {
     const found = holders.get(value.audience) ?? [];
-    if (found.length <= MAX_NAMED)
-      holders.set(value.audience, [...found, { id: value.id, name: value.name }]);
+    found.push({ id: value.id, name: value.name });
+    holders.set(value.audience, found);
   }
-  // Connections for Tokenferry itself have no choice of audience, and each grants only the scopes that it lists.
-  holders.delete(adminAudience(issuer));
-  lastRead.set(services, { revision, holders });
-  return holders;
+  const members = new Map<number, Member[]>();
+  const audiences: Audiences = {
+    holdersOf: (audience) => holders.get(audience) ?? [],
+    async membersOf(id) {
+      const found =
+        members.get(id) ??
+        (await readAll(store, methodsOfConnection(id))).map((member) => ({
+          ...member,
+          template: member.token_subject === undefined ? undefined : parseTemplate(member.token_subject),
+        }));
+      members.set(id, found);
+      return found;
+    },
+  };
+  lastRead.set(services, { revision, audiences });
+  return audiences;
 }
 
 /** `others` are the names of the other connections that have the same audience. */
@@ -35,5 +57,13 @@ export function sharedAudienceWarnings(others: string[]): string[] {
   if (others.length === 0) return [];
   return [
     `This connection shares its audience with ${others.slice(0, MAX_NAMED).join(", ")}. An API that checks this audience takes the tokens of each. If that is not intended, give each its own audience.`,
+  ];
+}
+
+/** `others` are the names of methods that reach one of this one's audiences, and whose template can give its subject. */
+export function sharedSubjectWarnings(others: string[]): string[] {
+  if (others.length === 0) return [];
+  return [
+    `This method can give the same subject as ${others.slice(0, MAX_NAMED).join(", ")}, for the same audience. Unless their rules keep the values apart, a workload of one can pass for a workload of the other. If that is not intended, start each token_subject with other text.`,
   ];
 }

@@ -8,6 +8,18 @@ export const awsType: IdentityType<AwsConfig> = {
   configSchema: awsConfig,
   verifier: awsVerifier,
   saveChecks: awsSaveChecks,
+  templates: {
+    attributes: {
+      subject: null,
+      arn: null,
+      account: null,
+      user_id: null,
+      role_name: null,
+      session_name: null,
+    },
+    hasNoClaims: true,
+    chosenByCaller: ["session_name"],
+  },
   console: awsConsole,
   moreLoginFields: {
     schemas: {

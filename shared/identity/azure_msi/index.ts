@@ -9,6 +9,15 @@ export const azureType: IdentityType<AzureConfig> = {
   configSchema: azureConfig,
   verifier: azureVerifier,
   saveChecks: azureSaveChecks,
+  templates: {
+    attributes: {
+      subject: "{{claims.oid}}",
+      object_id: "{{claims.oid}}",
+      tenant_id: null,
+      client_id: null,
+      resource_id: null,
+    },
+  },
   propose: proposeForAzure,
   console: azureConsole,
 };

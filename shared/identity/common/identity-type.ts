@@ -6,11 +6,25 @@ import type { Proposal } from "./proposal.ts";
 import type { SaveChecks } from "./save-checks.ts";
 import type { Verifier } from "./verifier.ts";
 
+/** What a method of this type can put into `token_subject` and `token_claims`. */
+export interface TemplateFacts {
+  /**
+   * The attributes of `workload`, beside `type` and `issuer`. Where a rule can fix one, it has the template
+   * that spells it in the claims of `SaveChecks.constraints`.
+   */
+  attributes: Record<string, string | null>;
+  /** For a type whose credential is no JWT. */
+  hasNoClaims?: true;
+  /** Attributes that a workload picks for itself. */
+  chosenByCaller?: string[];
+}
+
 /** All that the product knows of one identity type. A login needs `verifier` alone. */
 export interface IdentityType<Config = unknown> {
   configSchema: Schema<Config>;
   verifier: Verifier<Config>;
   saveChecks: SaveChecks<Config>;
+  templates: TemplateFacts;
   /** Undefined for a token that is not recognisably of this type. */
   propose?(jwt: UnverifiedJwt): Proposal | undefined;
   console: ConsoleFacts<Config>;

@@ -137,11 +137,18 @@ export function vouchForJwt(
   jwt: UnverifiedJwt,
   workload: Workload,
   { trail, method }: VerifyContext<JwtSettings>,
+  vouchesForEmail: boolean = [undefined, true, "true"].includes(jwt.claims.email_verified as string),
 ): VerifiedIdentity {
   trail.refuseIfAnyFailed();
   // The decoded payload, because a signature and base64 can each be written in more than one way.
   const singleUse = method.config.single_use
     ? { content: jwt.payload, expiresAt: Math.ceil(jwt.claims.exp as number) + CLOCK_SKEW_SECONDS }
     : undefined;
-  return vouch(trail, { workload, claims: jwt.exactClaims, claimsLength: jwt.payload.length, singleUse });
+  return vouch(trail, {
+    workload,
+    claims: jwt.exactClaims,
+    unverifiedClaims: vouchesForEmail ? undefined : ["email"],
+    claimsLength: jwt.payload.length,
+    singleUse,
+  });
 }

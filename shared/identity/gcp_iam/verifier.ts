@@ -29,7 +29,7 @@ const GOOGLE_CHECKS = checkKinds({
 
 const ISSUER = "https://accounts.google.com";
 export const ISSUER_SPELLINGS = [ISSUER, "accounts.google.com"];
-const INSTANCE_ATTRIBUTES = ["project_id", "project_number", "zone", "instance_id", "instance_name"];
+export const INSTANCE_ATTRIBUTES = ["project_id", "project_number", "zone", "instance_id", "instance_name"];
 
 const keySource = oncePer(({ config }: Method<GcpConfig>) =>
   keySourceOf(config, { issuer: ISSUER, url: "https://www.googleapis.com/oauth2/v3/certs" }),
@@ -59,7 +59,7 @@ export const gcpVerifier: JwtVerifier<GcpConfig> = {
     for (const name of INSTANCE_ATTRIBUTES) {
       workload[name] = claimTexts(jwt.exactClaims, ["google", "compute_engine", name])[0];
     }
-    return vouchForJwt(jwt, workload, context);
+    return vouchForJwt(jwt, workload, context, email_verified === true);
   },
 
   rules({ allowed_emails, allowed_subjects, custom_claim_rules = {} }) {

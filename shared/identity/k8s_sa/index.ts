@@ -9,6 +9,17 @@ export const k8sType: IdentityType<K8sConfig> = {
   configSchema: k8sConfig,
   verifier: k8sVerifier,
   saveChecks: k8sSaveChecks,
+  templates: {
+    attributes: {
+      subject: "system:serviceaccount:{{workload.namespace}}:{{workload.service_account}}",
+      namespace: '{{claims."kubernetes.io".namespace}}',
+      service_account: '{{claims."kubernetes.io".serviceaccount.name}}',
+      service_account_uid: null,
+      pod: null,
+      pod_uid: null,
+      node: null,
+    },
+  },
   propose: proposeForKubernetes,
   console: k8sConsole,
 };

@@ -17,7 +17,14 @@ const OIDC_CHECKS = checkKinds({
 });
 
 /** Claims of CI systems that an API behind us is likely to decide on. */
-const CARRIED_CLAIMS = ["repository", "repository_id", "project_path", "project_id", "ref", "environment"];
+export const CARRIED_CLAIMS = [
+  "repository",
+  "repository_id",
+  "project_path",
+  "project_id",
+  "ref",
+  "environment",
+];
 
 const keySource = oncePer(({ config }: Method<OidcConfig>) =>
   keySourceOf(config, { issuer: config.expected_issuer, url: undefined }),

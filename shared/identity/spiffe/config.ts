@@ -1,8 +1,8 @@
 import * as v from "valibot";
+import { TRUST_DOMAIN } from "../../model/spiffe-id.ts";
 import { ruleList } from "../../policy/review/rule-fields.ts";
 import { described, fields, matching, tidied } from "../../util/schema.ts";
 import { jwtFields, pastedKeySet, pemText, url } from "../common/config-fields.ts";
-import { TRUST_DOMAIN } from "./spiffe-id.ts";
 
 const trustDomain = tidied(
   (input) => (typeof input === "string" ? input.trim().replace(/^spiffe:\/\/|\/$/g, "") : input),

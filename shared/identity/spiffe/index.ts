@@ -9,6 +9,7 @@ export const spiffeType: IdentityType<SpiffeConfig> = {
   configSchema: spiffeConfig,
   verifier: spiffeVerifier,
   saveChecks: spiffeSaveChecks,
+  templates: { attributes: { subject: "{{claims.sub}}", trust_domain: null, path: null } },
   propose: proposeForSpiffe,
   console: spiffeConsole,
 };

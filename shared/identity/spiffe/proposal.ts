@@ -1,7 +1,7 @@
 import type { UnverifiedJwt } from "../../jwt/decode.ts";
+import { parseSpiffeId } from "../../model/spiffe-id.ts";
 import { withoutTrailingSlash } from "../../util/text.ts";
 import { exactRegex, type Proposal, text } from "../common/proposal.ts";
-import { parseSpiffeId } from "./spiffe-id.ts";
 
 export function proposeForSpiffe({ claims }: UnverifiedJwt): Proposal | undefined {
   const id = parseSpiffeId(claims.sub);

@@ -1,4 +1,5 @@
 import { keysFromPem } from "../../jwt/pem-keys.ts";
+import { parseSpiffeId } from "../../model/spiffe-id.ts";
 import { ANY_NAME } from "../../policy/review/open-rules.ts";
 import { type Constraint, claimConstraints, regexConstraint } from "../../policy/review/pinning.ts";
 import { regexPrefixes } from "../../policy/review/regex-prefixes.ts";
@@ -12,7 +13,6 @@ import {
   type SaveChecks,
 } from "../common/save-checks.ts";
 import type { SpiffeConfig } from "./config.ts";
-import { parseSpiffeId } from "./spiffe-id.ts";
 
 const KEY_FIELDS = ["trust_bundle", "bundle_endpoint_url", "trust_bundle_pem", "jwks", "jwks_uri"] as const;
 

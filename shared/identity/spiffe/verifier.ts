@@ -2,6 +2,7 @@ import { readKeySet } from "../../jwt/key-set.ts";
 import { type KeySource, keySourceOf } from "../../jwt/key-source.ts";
 import { keysFromPem } from "../../jwt/pem-keys.ts";
 import type { Method } from "../../model/configuration.ts";
+import { parseSpiffeId } from "../../model/spiffe-id.ts";
 import { CHECKS, checkKinds } from "../../policy/checks.ts";
 import { claimRules, regexRule, subjectOf } from "../../policy/rules.ts";
 import { oncePer } from "../../util/bounded-map.ts";
@@ -10,7 +11,6 @@ import { verifySignature } from "../common/jwt-signature.ts";
 import { type JwtVerifier, tokenField } from "../common/jwt-verifier.ts";
 import { openJwt } from "../common/open-jwt.ts";
 import type { SpiffeConfig } from "./config.ts";
-import { parseSpiffeId } from "./spiffe-id.ts";
 
 const SPIFFE_CHECKS = checkKinds({
   trust_domain: "wrong_trust_domain",

@@ -14,7 +14,7 @@ it("makes 2,000 ES256 signatures that all verify, short r and s among them", {
   const short = { r: 0, s: 0 };
   // One signature in 256 has a short r. In the rare run with none among 2,000, it goes on until there is one.
   for (let signed = 0; signed < 2000 || (signed < 10_000 && short.r * short.s === 0); signed++) {
-    const token = await signToken({ jti: signed }, key);
+    const token = await signToken({ jti: signed }, "access_token", key);
     await compactVerify(token, publicKey);
     const signature = Buffer.from(token.split(".")[2], "base64url");
     short.r += Number(signature[0] === 0);

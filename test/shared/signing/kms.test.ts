@@ -26,7 +26,7 @@ it("signs a token far past KMS's 4 KiB with RS256", async () => {
   const kms = await forThisTest(startKms());
   const [key] = await keysIn(kms, [kms.createKey("RSA_2048")])();
   const { protectedHeader } = await compactVerify(
-    await signToken({ scope: "x".repeat(20_000) }, key),
+    await signToken({ scope: "x".repeat(20_000) }, "access_token", key),
     await importJWK(key.publicJwk),
   );
   expect(protectedHeader).toEqual({ alg: "RS256", typ: "at+jwt", kid: key.kid });
@@ -45,7 +45,7 @@ it.each([
   const kms = await forThisTest(startKms());
   const [key] = await keysIn(kms, [kms.createKey()])();
   kms.misbehave(fault);
-  await expect(signToken({}, key)).rejects.toMatchObject({
+  await expect(signToken({}, "access_token", key)).rejects.toMatchObject({
     reason: "signer_unavailable",
     message: expect.not.stringContaining("Said the stand-in"),
   });
@@ -56,7 +56,7 @@ it("signs once throttling passes", async () => {
   const kms = await forThisTest(startKms());
   const [key] = await keysIn(kms, [kms.createKey()])();
   kms.misbehave(() => (kms.requests.length <= 3 ? awsError("ThrottlingException") : undefined));
-  expect(decodeProtectedHeader(await signToken({}, key)).kid).toBe(key.kid);
+  expect(decodeProtectedHeader(await signToken({}, "access_token", key)).kid).toBe(key.kid);
 });
 
 it("skips a key that is switched off, and names a wrong key or credential", async () => {

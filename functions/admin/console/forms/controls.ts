@@ -45,7 +45,7 @@ function input(field: Field, values: URLSearchParams, common: Html): Html {
   const typed = html`${named}${attributes({ placeholder, autocomplete: kind === "secret" ? "new-password" : "off" })}${!isProse && AS_TYPED}`;
   if (kind === "secret") return html`<input type="password"${typed}>`;
   if (kind === "credential") return html`<textarea rows="4"${typed}></textarea>`;
-  if (kind === "text" || kind === "lines") return textArea(typed, value, 2);
+  if (kind === "text" || kind === "json" || kind === "lines") return textArea(typed, value, 2);
   return html`<input${typed}${attributes({ value, inputmode: kind === "number" && "numeric" })}>`;
 }
 

@@ -10,6 +10,8 @@ export interface Field {
     | "number"
     /** Prose, PEM or JSON, over several lines. */
     | "text"
+    /** An object, typed as JSON. */
+    | "json"
     /** A list, an entry a line. */
     | "lines"
     /** A list on one line. */

@@ -1,7 +1,19 @@
+import { identityType } from "../../../../shared/identity/registry.ts";
 import type { Connection } from "../../../../shared/model/configuration.ts";
+import { withCode } from "../view/parts.ts";
 import { configFields } from "./config-fields.ts";
 import { DESCRIPTION, type Field, nameField, type Section } from "./fields.ts";
 import type { TypedPreset } from "./presets.ts";
+
+const MAX_CHECKBOXES = 30;
+
+function otherConnections(connections: Pick<Connection, "id" | "name">[]): Field {
+  const field = { path: "other_app_connection_ids", label: "Other connections" };
+  const help = "A login picks one of them by giving its audience as the resource.";
+  return connections.length > MAX_CHECKBOXES
+    ? { ...field, kind: "words", help: `Their ids. ${help}` }
+    : { ...field, kind: "choices", help, options: connections.map(({ id, name }) => [String(id), name]) };
+}
 
 export function methodSections(
   preset: Pick<TypedPreset, "type" | "examples" | "claims" | "omits">,
@@ -9,6 +21,7 @@ export function methodSections(
   hasSecret = false,
 ): Section[] {
   const { trust, rules, advanced } = configFields(preset.type);
+  const { attributes, hasNoClaims } = identityType(preset.type).templates;
   const adapt = (fields: Field[]): Field[] =>
     fields.flatMap((field) => {
       const name = field.path.replace("config.", "");
@@ -43,7 +56,7 @@ export function methodSections(
           path: "scopes",
           label: "Scopes",
           kind: "scopes",
-          help: "Separated by spaces or commas. The connection must have them.",
+          help: "Separated by spaces or commas. One of its connections must have each.",
         },
         {
           path: "tags",
@@ -57,6 +70,29 @@ export function methodSections(
           kind: "number",
           example: "3600",
           help: "From 60 to 43200.",
+        },
+      ],
+    },
+    {
+      title: "Shape the token, for clouds and other systems",
+      isFolded: true,
+      fields: [
+        otherConnections(connections),
+        {
+          path: "token_subject",
+          label: "Subject",
+          kind: "line",
+          example: "ci:{{workload.subject}}",
+          help: withCode(
+            `A template for \`sub\` that starts with literal text. It can name ${hasNoClaims ? "" : "`{{claims.<path>}}` and "}\`{{workload.<attribute>}}\`: ${Object.keys(attributes).join(", ")}.`,
+          ),
+        },
+        {
+          path: "token_claims",
+          label: "Further claims",
+          kind: "json",
+          example: '{"workload_name": "{{workload.subject}}"}',
+          help: "A JSON object. Each string in it is a template.",
         },
       ],
     },

@@ -1,5 +1,11 @@
 import { invalidField } from "../../../../shared/util/errors.ts";
-import { isObject, type JsonObject } from "../../../../shared/util/json.ts";
+import {
+  isObject,
+  JsonError,
+  type JsonObject,
+  parseBoundedJson,
+  replacing,
+} from "../../../../shared/util/json.ts";
 import { decodeText, excerpt, fromBase64, showInvisibleInLines } from "../../../../shared/util/text.ts";
 import type { Field } from "./fields.ts";
 
@@ -19,7 +25,8 @@ function valueAt(record: JsonObject, path: string): unknown {
 
 function inputsOf({ path, kind }: Field, value: unknown): Inputs {
   if (value === undefined || value === null) return kind === "scopes" ? [[`${path}:inherit`, "true"]] : [];
-  const list = [value].flat().map(String);
+  // Not of an object, whose own "toString" may be a claim.
+  const list = isObject(value) ? [] : [value].flat().map(String);
   switch (kind) {
     case "flag":
       return value ? [[path, "true"]] : [];
@@ -32,6 +39,7 @@ function inputsOf({ path, kind }: Field, value: unknown): Inputs {
           [`${path}:values`, [allowed].flat().join("\n")],
         ],
       );
+    case "json":
     case "text": {
       const text = typeof value === "string" ? value : JSON.stringify(value, null, 2);
       // As the page shows it, so that a text that was not touched compares equal.
@@ -59,6 +67,8 @@ function readField({ path, kind }: Field, form: URLSearchParams): unknown {
       return form.getAll(path);
     case "lines":
       return text ? linesOf(text) : null;
+    case "json":
+      return text ? readJson(path, text) : null;
     case "scopes":
       return text || (form.has(`${path}:inherit`) ? null : []);
     case "secret":
@@ -67,6 +77,14 @@ function readField({ path, kind }: Field, form: URLSearchParams): unknown {
       return readClaimRules(path, form);
     default:
       return text || null;
+  }
+}
+
+function readJson(path: string, text: string): unknown {
+  try {
+    return parseBoundedJson(text).value;
+  } catch (error) {
+    throw error instanceof JsonError ? invalidField(path, error.message) : error;
   }
 }
 
@@ -111,10 +129,7 @@ export function patchOf(fields: Field[], form: URLSearchParams, record: JsonObje
   for (const field of fields) {
     const value = readField(field, form);
     if (JSON.stringify(value) === JSON.stringify(readField(field, shown))) continue;
-    const old = valueAt(record, field.path);
-    // A merge keeps what it is not told to remove.
-    const removed = isObject(value) && isObject(old) && Object.keys(old).map((name) => [name, null]);
-    setAt(patch, field.path, removed ? { ...Object.fromEntries(removed), ...value } : value);
+    setAt(patch, field.path, isObject(value) ? replacing(valueAt(record, field.path), value) : value);
   }
   return patch;
 }

@@ -1,12 +1,13 @@
 import { createItem, getItem, listItems } from "../../../../shared/admin/collections/crud.ts";
 import { connections } from "../../../../shared/admin/resources/connections.ts";
-import { methodsOfConnection } from "../../../../shared/model/configuration.ts";
+import { CONSUMERS, type ConsumerName, consumerNamed } from "../../../../shared/consumers/all.ts";
+import { formatOf, methodsOfConnection, type TokenFormat } from "../../../../shared/model/configuration.ts";
 import { readAll } from "../../../../shared/store/record-io.ts";
 import { idInPath } from "../../api.ts";
 import { addEditing } from "../forms/editing.ts";
 import { DESCRIPTION, fieldsOf, nameField, type Section } from "../forms/fields.ts";
 import { type Form, formPage, submitForm } from "../forms/form.ts";
-import { bodyOf } from "../forms/values.ts";
+import { bodyOf, valuesOf } from "../forms/values.ts";
 import { afterChange } from "../replies.ts";
 import { type Html, html, multiline } from "../view/html.ts";
 import { page } from "../view/layout.ts";
@@ -24,9 +25,18 @@ import {
   muted,
   section,
   status,
+  tiles,
+  withCode,
 } from "../view/parts.ts";
 import { counted, relativeTime } from "../view/words.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
+import { setupPage } from "./connection-setup.ts";
+
+const FORMAT_LABELS: Record<TokenFormat, string> = {
+  access_token: "Access token (typ at+jwt)",
+  jwt: "Plain JWT (typ JWT)",
+  jwt_svid: "SPIFFE JWT-SVID",
+};
 
 const SECTIONS: Section[] = [
   { fields: [nameField("ledger"), DESCRIPTION] },
@@ -47,6 +57,13 @@ const SECTIONS: Section[] = [
         help: "All that its methods can grant, separated by spaces or commas.",
       },
       {
+        path: "token_format",
+        label: "Format",
+        kind: "choice",
+        options: Object.entries(FORMAT_LABELS),
+        help: "Entra and Spring Security take only a plain JWT.",
+      },
+      {
         path: "require_binding",
         label: "Bind every token to",
         kind: "choices",
@@ -61,26 +78,49 @@ const SECTIONS: Section[] = [
   },
 ];
 
-const NEW_CONNECTION: Form = {
-  title: "New connection",
-  trail: [["/connections", "Connections"]],
-  action: "/connections/new",
-  sections: SECTIONS,
-  submit: "Create connection",
-  cancel: "/connections",
-};
+/** Without a preset, it offers them. */
+function newConnectionForm({ url }: AdminVisit, name: ConsumerName | undefined): Form {
+  const consumer = name && CONSUMERS[name];
+  const presets = Object.entries(CONSUMERS).map(([each, { label, preset }]) => ({
+    href: url("/connections/new", { for: each }),
+    label,
+    summary: preset.summary,
+  }));
+  return {
+    title: consumer ? `New connection: ${consumer.label}` : "New connection",
+    trail: [["/connections", "Connections"]],
+    lead: consumer
+      ? withCode(consumer.preset.advice)
+      : "Start from a preset, or fill in the form for an API of your own.",
+    intro: !consumer && tiles(presets),
+    action: "/connections/new",
+    hidden: name && { for: name },
+    sections: SECTIONS,
+    submit: "Create connection",
+    cancel: "/connections",
+  };
+}
 
 export function addConnectionPages(pages: Pages): void {
   pages("GET", "/connections", "read", listPage);
-  pages("GET", "/connections/new", "write", (visit) =>
-    formPage(visit, NEW_CONNECTION, new URLSearchParams()),
-  );
-  pages("POST", "/connections/new", "write", (visit) =>
-    submitForm(visit, NEW_CONNECTION, async () => {
+  pages("GET", "/connections/new", "write", (visit) => {
+    const name = consumerNamed(visit.c.req.query("for"));
+    const start = name ? { name, audience: CONSUMERS[name].preset.audience, token_format: "jwt" } : {};
+    return formPage(visit, newConnectionForm(visit, name), valuesOf(fieldsOf(SECTIONS), start));
+  });
+  pages("POST", "/connections/new", "write", (visit) => {
+    const name = consumerNamed(visit.form.get("for"));
+    return submitForm(visit, newConnectionForm(visit, name), async () => {
       const change = await createItem(visit.context, connections, bodyOf(fieldsOf(SECTIONS), visit.form));
-      return afterChange(visit, change, `/connections/${change.id}`, "created");
-    }),
-  );
+      return afterChange(
+        visit,
+        change,
+        `/connections/${change.id}${name ? `/setup?for=${name}` : ""}`,
+        "created",
+      );
+    });
+  });
+  pages("GET", "/connections/:id/setup", "read", setupPage);
   pages("GET", "/connections/:id", "read", connectionPage);
   addEditing(pages, ["/connections", "Connections"], connections, () => SECTIONS);
 }
@@ -106,7 +146,7 @@ async function listPage(visit: AdminVisit): Promise<Response> {
   ]);
   return page(visit, {
     title: "Connections",
-    lead: "A connection stands for one of your APIs: the audience of its tokens, and the scopes that they can have.",
+    lead: "A connection stands for an API, a cloud or a cluster: the audience of its tokens, and the scopes that they can have.",
     actions: !isFirstRun && create,
     body: isFirstRun
       ? emptyState(
@@ -144,9 +184,10 @@ async function connectionPage(visit: AdminVisit): Promise<Response> {
     trail: [["/connections", "Connections"]],
     badge: stateOf(connection.disabled),
     lead: description && multiline(description),
-    actions: canWrite && [
-      linkButton(url(`/connections/${id}/edit`), "Edit", undefined, "e"),
-      linkButton(url("/methods/new", { connection: id }), "New method", "primary", "n"),
+    actions: [
+      linkButton(url(`/connections/${id}/setup`), "Set up trust"),
+      canWrite && linkButton(url(`/connections/${id}/edit`), "Edit", undefined, "e"),
+      canWrite && linkButton(url("/methods/new", { connection: id }), "New method", "primary", "n"),
     ],
     body: [
       warnings?.map((warning) => callout("warn", "Warning", warning)),
@@ -155,6 +196,7 @@ async function connectionPage(visit: AdminVisit): Promise<Response> {
         ["Client ID", copyable(connection.client_id, "the client ID")],
         ["Connection id", id],
         ["Scopes", chips(connection.scopes)],
+        ["Format", FORMAT_LABELS[formatOf(connection)]],
         ["Required binding", chips(require_binding)],
         [
           "Methods",

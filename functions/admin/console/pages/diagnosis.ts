@@ -1,8 +1,7 @@
 import { getItem } from "../../../../shared/admin/collections/crud.ts";
-import { checkMethod, explain } from "../../../../shared/admin/resources/methods/diagnose.ts";
+import { checkMethod, type DryRun, explain } from "../../../../shared/admin/resources/methods/diagnose.ts";
 import { methods } from "../../../../shared/admin/resources/methods/methods.ts";
 import { identityType } from "../../../../shared/identity/registry.ts";
-import type { Explanation } from "../../../../shared/login/pipeline.ts";
 import { MAX_LOGIN_BYTES } from "../../../../shared/login/request.ts";
 import type { Method } from "../../../../shared/model/configuration.ts";
 import { invalidField, RequestError } from "../../../../shared/util/errors.ts";
@@ -16,7 +15,7 @@ import { checkTable, failedChecks, presentedLabelFor, UNVERIFIED_WARNING } from 
 import { reasonOf } from "../view/health.ts";
 import type { Content } from "../view/html.ts";
 import { page } from "../view/layout.ts";
-import { actionButton, code, facts, section, status } from "../view/parts.ts";
+import { actionButton, callout, code, codeBlock, facts, section, status } from "../view/parts.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
 
 /** The dry run and the upstream check. They change nothing, so viewers may use them. */
@@ -83,6 +82,12 @@ function dryRunForm(method: Method): Form {
       help: "Default: all that the method grants.",
     },
     { path: "tags", label: "Tags to ask for", kind: "words" },
+    {
+      path: "resource",
+      label: "Resource",
+      kind: "line",
+      help: "The audience of one of the method's connections. Default: that of its own.",
+    },
   ];
   return {
     title: "Dry run",
@@ -95,9 +100,9 @@ function dryRunForm(method: Method): Form {
   };
 }
 
-async function explainPasted({ services, form }: AdminVisit, method: Method): Promise<Explanation> {
+async function explainPasted({ services, form }: AdminVisit, method: Method): Promise<DryRun> {
   const pasted = (form.get("credential") ?? "").trim();
-  const asked = ["scope", "tags"]
+  const asked = ["scope", "tags", "resource"]
     .map((name) => [name, form.get(name) ?? ""] as const)
     .filter(([, value]) => value.trim());
   for (const [name, value] of [["credential", pasted] as const, ...asked])
@@ -114,7 +119,7 @@ async function explainPasted({ services, form }: AdminVisit, method: Method): Pr
   }
 }
 
-function explanation({ checks, claims_verified, workload }: Explanation): Content {
+function explanation({ checks, claims_verified, workload, claims, warnings }: DryRun): Content {
   const label = presentedLabelFor(claims_verified);
   const attributes = Object.entries(workload ?? {}).map(([name, value]): [Content, Content] => [
     code(name),
@@ -123,6 +128,9 @@ function explanation({ checks, claims_verified, workload }: Explanation): Conten
   return [
     !claims_verified && UNVERIFIED_WARNING,
     failedChecks(checks, label),
+    warnings.map((warning) => callout("warn", "It would be issued, and then refused", warning)),
+    claims &&
+      section("The claims that would be issued", codeBlock(JSON.stringify(claims, null, 2), "the claims")),
     workload && section("The verified workload", facts(attributes)),
     section("All checks, in order", checkTable(checks, label)),
   ];

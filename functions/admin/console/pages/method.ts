@@ -1,6 +1,7 @@
 import { recentRefusalsKey } from "../../../../shared/activity/login-records.ts";
 import { getItem, updateItem } from "../../../../shared/admin/collections/crud.ts";
 import { connections } from "../../../../shared/admin/resources/connections.ts";
+import { readConnections } from "../../../../shared/admin/resources/methods/links.ts";
 import { methods } from "../../../../shared/admin/resources/methods/methods.ts";
 import { revoke } from "../../../../shared/admin/resources/revocations.ts";
 import type { Connection } from "../../../../shared/model/configuration.ts";
@@ -66,9 +67,10 @@ export function addMethodPages(pages: Pages): void {
 async function methodPage(visit: AdminVisit): Promise<Response> {
   const { services, url, canWrite } = visit;
   const stored = await getItem(services, methods, idInPath(visit.c));
-  const [views, connection, refusals = []] = await Promise.all([
+  const [views, connection, others, refusals = []] = await Promise.all([
     viewsOf(services, [stored]),
     getItem(services, connections, stored.app_connection_id),
+    readConnections(services, stored.other_app_connection_ids ?? []),
     readValue(services.store, recentRefusalsKey(stored.id)),
   ]);
   const method = views[0] as MethodView;
@@ -93,7 +95,7 @@ async function methodPage(visit: AdminVisit): Promise<Response> {
           html`${reasonOf(last_error)}. ${link(url(`/refusals/${last_error.request_id}`), "See why")}`,
         ),
       method.warnings.map((warning) => callout("warn", "Warning", warning)),
-      html`<div class="columns">${section("Overview", overview(visit, method, connection))}${section("Trust and rules", configFacts(method))}</div>`,
+      html`<div class="columns">${section("Overview", overview(visit, method, connection, [...others.values()]))}${section("Trust and rules", configFacts(method))}</div>`,
       section("Log in", snippet(visit, method, connection)),
       section(
         "Latest refusals",
@@ -106,17 +108,30 @@ async function methodPage(visit: AdminVisit): Promise<Response> {
   });
 }
 
-function overview({ url, services }: AdminVisit, method: MethodView, connection: Connection): Html {
+function overview(
+  { url, services }: AdminVisit,
+  method: MethodView,
+  connection: Connection,
+  others: Connection[],
+): Html {
+  const linkTo = ({ id, name }: Connection): Html => link(url(`/connections/${id}`), name);
+  const claims = method.token_claims && JSON.stringify(method.token_claims, null, 2);
   const history = url("/audit", { resource: "method", resource_id: method.id });
   return facts([
     ["Client ID", copyable(method.client_id, "the client ID")],
     ["Audience", copyable(method.audience, "the audience")],
     ["Method id", method.id],
     ["Type", typeLabel(method.type)],
-    ["Connection", link(url(`/connections/${connection.id}`), connection.name)],
+    ["Connection", linkTo(connection)],
+    [
+      "Other connections",
+      others.length > 0 && others.map((other, index) => [index > 0 && ", ", linkTo(other)]),
+    ],
     ["Scopes", [chips(method.scopes), method.inherits_scopes && muted(" from the connection")]],
     ["Tags", method.tags.length > 0 && chips(method.tags)],
     ["Token lifetime", duration(method.token_ttl_seconds)],
+    ["Subject", method.token_subject && code(method.token_subject)],
+    ["Further claims", claims && folded(claims)],
     ["Logins a minute", method.max_logins_per_minute && `at most ${method.max_logins_per_minute}`],
     ["Last login", method.last_used_at ? relativeTime(method.last_used_at, services.now()) : muted("never")],
     ["Changed", html`${relativeTime(method.updated_at, services.now())} · ${link(history, "History")}`],
@@ -138,9 +153,13 @@ function configFacts({ type, config, has_reviewer_token }: MethodView): Html {
         ]);
       if (kind !== "text") return [[label, showValue(path, value)]];
       const text = typeof value === "string" ? value : JSON.stringify(value, null, 2);
-      return [[label, html`<details><summary>Show</summary><pre>${multiline(text)}</pre></details>`]];
+      return [[label, folded(text)]];
     }),
   );
+}
+
+function folded(text: string): Html {
+  return html`<details><summary>Show</summary><pre>${multiline(text)}</pre></details>`;
 }
 
 function snippet({ services }: AdminVisit, method: MethodView, { require_binding }: Connection): Content {

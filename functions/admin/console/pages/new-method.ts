@@ -16,7 +16,16 @@ import { bodyOf, valuesOf, withoutSecrets } from "../forms/values.ts";
 import { afterChange } from "../replies.ts";
 import { html } from "../view/html.ts";
 import { page } from "../view/layout.ts";
-import { callout, emptyState, hiddenInputs, linkButton, postForm, section, withCode } from "../view/parts.ts";
+import {
+  callout,
+  emptyState,
+  hiddenInputs,
+  linkButton,
+  postForm,
+  section,
+  tiles,
+  withCode,
+} from "../view/parts.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
 
 const PASTED_TOKEN: Field = {
@@ -123,11 +132,11 @@ async function choicePage(visit: AdminVisit, error?: RequestError): Promise<Resp
 
   const connection = chosenConnection(visit);
   const groups = [...new Set(PRESETS.map(({ group }) => group))].map((group) => {
-    const tiles = PRESETS.filter((preset) => preset.group === group).map(
-      ({ id, label, summary }) =>
-        html`<li><a class="card row-link" href="${url(`/methods/new/${id}`, { connection })}"><strong>${label}</strong> <span>${summary}</span></a></li>`,
+    const presets = PRESETS.filter((preset) => preset.group === group);
+    return section(
+      group,
+      tiles(presets.map((each) => ({ ...each, href: url(`/methods/new/${each.id}`, { connection }) }))),
     );
-    return section(group, html`<ul class="tiles">${tiles}</ul>`);
   });
   const paste = html`<div class="card group">${hiddenInputs({ connection })}
 ${control(PASTED_TOKEN, new URLSearchParams(), error ? [error.message] : [])}<button>Propose a method</button></div>`;

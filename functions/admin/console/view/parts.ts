@@ -63,6 +63,14 @@ export function facts(rows: [name: Content, value: Content][]): Html {
   return html`<dl class="facts card">${shown.map(([name, value]) => html`<div><dt>${name}</dt><dd>${value}</dd></div>`)}</dl>`;
 }
 
+export function tiles(entries: { href: string; label: string; summary: string }[]): Html {
+  const items = entries.map(
+    ({ href, label, summary }) =>
+      html`<li><a class="card row-link" href="${href}"><strong>${label}</strong> <span>${summary}</span></a></li>`,
+  );
+  return html`<ul class="tiles">${items}</ul>`;
+}
+
 export function emptyState(title: string, text: Content, action?: Content): Html {
   return html`<div class="empty"><strong>${title}</strong><p>${text}</p>${action}</div>`;
 }

@@ -1,3 +1,5 @@
+import { CONSUMERS, consumerOf } from "../../../consumers/all.ts";
+import { awsClaimProblems } from "../../../consumers/aws-claims.ts";
 import { isJwtVerifier, type JwtVerifier } from "../../../identity/common/jwt-verifier.ts";
 import type { Probe } from "../../../identity/common/save-checks.ts";
 import { identityType, VERIFIERS } from "../../../identity/registry.ts";
@@ -9,11 +11,32 @@ import type { Method } from "../../../model/configuration.ts";
 import type { Services } from "../../../services.ts";
 import { Outage } from "../../../util/errors.ts";
 import type { JsonObject } from "../../../util/json.ts";
-import { excerpt } from "../../../util/text.ts";
+import { excerpt, utf8 } from "../../../util/text.ts";
+import { consumerWarnings } from "../consumer-warnings.ts";
+
+export interface DryRun extends Explanation {
+  /** Why AWS, Entra or Google would refuse the token, though it would be issued. */
+  warnings: string[];
+}
+
+/** Base64 makes four characters of three bytes, and the header and an RSA signature take about 500. */
+const MAX_CLAIMS_BYTES_AT_AWS = ((20_000 - 500) * 3) / 4;
 
 /** `body` is a login's. Its method_id and client_id are ignored. */
-export function explain(services: Services, method: Method, body: JsonObject): Promise<Explanation> {
-  return dryRun(services, method, readPresentation(body, VERIFIERS));
+export async function explain(services: Services, method: Method, body: JsonObject): Promise<DryRun> {
+  const explanation = await dryRun(services, method, readPresentation(body, VERIFIERS));
+  const { claims, token_format } = explanation;
+  if (!claims || !token_format) return { ...explanation, warnings: [] };
+  const connection = { audience: claims.aud, token_format, require_binding: [] };
+  const isTooLarge =
+    consumerOf(claims.aud) === CONSUMERS.aws &&
+    utf8.encode(JSON.stringify(claims)).length > MAX_CLAIMS_BYTES_AT_AWS;
+  const warnings = [
+    ...(await consumerWarnings(services, connection, claims.sub)),
+    ...awsClaimProblems(claims),
+    ...(isTooLarge ? ["AWS takes a token of at most 20,000 characters. Ask for fewer scopes and tags."] : []),
+  ];
+  return { ...explanation, warnings };
 }
 
 export interface Reachability {

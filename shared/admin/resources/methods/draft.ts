@@ -21,22 +21,35 @@ import {
 } from "../../../util/schema.ts";
 import type { Draft, DraftRequest } from "../../collections/collection.ts";
 import { descriptionField, keepClientId, nameField, scopeList } from "../../collections/common-fields.ts";
+import { checkTemplates, claimsField, subjectField } from "./templates.ts";
 import { audienceOf, reviewerDestinationOf } from "./trust.ts";
+
+/** Each takes up to two writes of the commit that changes the method. */
+const MAX_OTHER_CONNECTIONS = 20;
 
 export const methodSchema = fields({
   name: nameField,
   type: oneOf(TYPE_NAMES),
   app_connection_id: wholeNumber(1),
+  other_app_connection_ids: v.optional(
+    described(
+      listOf(wholeNumber(1), MAX_OTHER_CONNECTIONS, /[\s,]+/),
+      "Further connections, of which a login picks one by its resource.",
+    ),
+    [],
+  ),
   config: v.custom<JsonObject>(isObject, "must be an object."),
   description: v.optional(descriptionField, ""),
   scopes: v.optional(
-    described(scopeList, "Within the connection's. Default: all of them, but for tokenferry:* scopes."),
+    described(scopeList, "Within its connections'. Default: all of them, but for tokenferry:* scopes."),
   ),
   tags: v.optional(
     listOf(matching(/^[^\s,]+$/, "must be one tag, with no spaces or commas.", 128), 50, /[\s,]+/),
     [],
   ),
   token_ttl_seconds: v.optional(wholeNumber(60, MAX_TOKEN_TTL_SECONDS), 3600),
+  token_subject: v.optional(described(subjectField, "A template for sub, such as ci:{{claims.repository}}")),
+  token_claims: v.optional(described(claimsField, "Further claims. Each string in it is a template.")),
   max_logins_per_minute: v.optional(
     described(wholeNumber(1), "Counted after verification, across instances."),
   ),
@@ -66,6 +79,9 @@ export async function draftMethod({
   const input = validate(methodSchema, existing ? mergePatch(editableMethod(existing), body) : body);
   if (existing && input.type !== existing.type)
     throw invalidField("type", "cannot be changed. Create another method.");
+  checkTemplates(input);
+  // When a method moves to one of its other connections, that one is no longer an other.
+  const others = [...new Set(input.other_app_connection_ids)].filter((id) => id !== input.app_connection_id);
 
   // A config that stays is not judged again: a method can always be disabled, whatever has changed around it.
   const keepsConfig = existing !== undefined && isSameJson(input.config, existing.config);
@@ -76,6 +92,10 @@ export async function draftMethod({
   return {
     ...input,
     config,
+    // Each is named even when undefined, so that it replaces what the record had.
+    other_app_connection_ids: others.length > 0 ? others.sort((a, b) => a - b) : undefined,
+    token_subject: input.token_subject,
+    token_claims: Object.keys(input.token_claims ?? {}).length > 0 ? input.token_claims : undefined,
     scopes: input.scopes ?? null,
     max_logins_per_minute: input.max_logins_per_minute ?? null,
     client_id: keepClientId(client_id, existing),

@@ -1,17 +1,8 @@
 import * as v from "valibot";
 import { TYPE_NAMES } from "../../../identity/registry.ts";
-import { adminAudience, grantedScopes, isReservedScope } from "../../../model/audiences.ts";
-import {
-  type Connection,
-  connectionKey,
-  METHODS,
-  type Method,
-  methodsOfConnection,
-} from "../../../model/configuration.ts";
+import { grantedScopes } from "../../../model/audiences.ts";
+import { type Connection, connectionIdsOf, METHODS, type Method } from "../../../model/configuration.ts";
 import type { Services } from "../../../services.ts";
-import { put, readValue, remove, sortable } from "../../../store/record-io.ts";
-import type { Write } from "../../../store/store.ts";
-import { invalidField } from "../../../util/errors.ts";
 import { isSameJson, type JsonObject } from "../../../util/json.ts";
 import { described, fields, line, oneOf, wholeNumber } from "../../../util/schema.ts";
 import { pageFields } from "../../changes/paging.ts";
@@ -23,11 +14,14 @@ import { carryRevocationsForward, revokeUpTo } from "../revocations.ts";
 import { configWarnings } from "./config-warnings.ts";
 import { draftMethod, editableMethod } from "./draft.ts";
 import { healthOf } from "./health.ts";
-import { audienceOf, issuerOf, TYPES_WITH_REVIEWER, whoVouches } from "./trust.ts";
+import { checkLinks, linkWarnings, readConnections, stageLinks, templateWarnings } from "./links.ts";
+import { audienceOf, TYPES_WITH_REVIEWER, whoVouches } from "./trust.ts";
 
 const query = fields({
   ...pageFields,
-  q: v.optional(described(line(200), "Text in the name, description, tags, client id or config.")),
+  q: v.optional(
+    described(line(200), "Text in the name, description, tags, client id, token_subject or config."),
+  ),
   type: v.optional(oneOf(TYPE_NAMES)),
   tag: v.optional(line(128)),
   app_connection_id: v.optional(wholeNumber(1)),
@@ -41,7 +35,7 @@ export const methods: Collection<Method, v.InferOutput<typeof query>> = {
   query,
   matches: (method, { q, type, tag, app_connection_id }) =>
     method.type === (type ?? method.type) &&
-    method.app_connection_id === (app_connection_id ?? method.app_connection_id) &&
+    connectionIdsOf(method).includes(app_connection_id ?? method.app_connection_id) &&
     (tag === undefined || method.tags.includes(tag)) &&
     (q === undefined ||
       containsText(
@@ -49,6 +43,7 @@ export const methods: Collection<Method, v.InferOutput<typeof query>> = {
         method.name,
         method.description,
         method.client_id,
+        method.token_subject,
         ...method.tags,
         ...configTexts(method.config),
       )),
@@ -58,7 +53,11 @@ export const methods: Collection<Method, v.InferOutput<typeof query>> = {
     reviewer_token_nonce: method.sealed_reviewer_token?.split(".")[1],
   }),
   draft: draftMethod,
-  warnings: ownWarnings,
+  warnings: async (method, services) => [
+    ...(await ownWarnings(method)),
+    ...(await templateWarnings(method, services)),
+  ],
+  warningsForApprover: templateWarnings,
   changeWarnings: issuerChangeWarnings,
   editable: editableMethod,
   load: (services, id) => loadItem(methods, services, id),
@@ -69,8 +68,7 @@ export const methods: Collection<Method, v.InferOutput<typeof query>> = {
     isSameJson(before, { ...after, disabled: false, version: before.version, updated_at: before.updated_at }),
 
   async present(items, services) {
-    const ids = [...new Set(items.map((method) => method.app_connection_id))];
-    const found = await Promise.all(ids.map((id) => readValue(services.store, connectionKey(id))));
+    const found = await readConnections(services, [...new Set(items.flatMap(connectionIdsOf))]);
     const health = await healthOf(
       services,
       items.map(({ id }) => id),
@@ -78,17 +76,17 @@ export const methods: Collection<Method, v.InferOutput<typeof query>> = {
     const views: JsonObject[] = [];
     // One after another, so that a long list leaves room for other requests.
     for (const [index, method] of items.entries()) {
-      const connection = found[ids.indexOf(method.app_connection_id)];
-      views.push({ ...(await presentMethod(method, connection, services)), ...health[index] });
+      const connections = connectionIdsOf(method).flatMap((id) => found.get(id) ?? []);
+      views.push({ ...(await presentMethod(method, connections, services)), ...health[index] });
     }
     return views;
   },
 
   async stage(transaction, change) {
-    if (change.after) await checkConnection(change.after, change, transaction.services);
+    if (change.after) await checkLinks(change.after, change, transaction.services);
     await stageItem(transaction, methods, change);
     await stageClientId(transaction, "method", change);
-    transaction.writes.push(...membershipWrites(change));
+    await stageLinks(transaction, change);
     await keepTokensInactive(transaction, change);
   },
 };
@@ -110,17 +108,23 @@ function withoutSecret({ sealed_reviewer_token, ...method }: Method): JsonObject
 
 async function presentMethod(
   method: Method,
-  connection: Connection | undefined,
-  { issuer }: Services,
+  connections: Connection[],
+  services: Services,
 ): Promise<JsonObject> {
+  const { issuer } = services;
+  const own = connections.find(({ id }) => id === method.app_connection_id);
   return {
     ...withoutSecret(method),
-    scopes: method.scopes ?? (connection ? grantedScopes(issuer, method, connection) : []),
+    other_app_connection_ids: method.other_app_connection_ids ?? [],
+    token_subject: method.token_subject ?? null,
+    token_claims: method.token_claims ?? null,
+    scopes: method.scopes ?? (own ? grantedScopes(issuer, method, own) : []),
     inherits_scopes: method.scopes === null,
     audience: audienceOf(issuer, method),
     warnings: [
       ...(await ownWarnings(method)),
-      ...(connection ? scopeWarnings(method, connection, issuer) : []),
+      ...linkWarnings(method, connections, issuer),
+      ...(await templateWarnings(method, services, connections)),
     ],
   };
 }
@@ -131,46 +135,10 @@ async function ownWarnings(method: Method): Promise<string[]> {
 
 function issuerChangeWarnings({ id, before, after }: Change<Method>): string[] {
   if (!before || !after || whoVouches(before) === whoVouches(after)) return [];
+  const kept = after.token_subject === undefined ? `keep the prefix "${id}:"` : "do not show that";
   return [
-    `The method's issuer, or the address that it is asked at, changes, but its sub values keep the prefix "${id}:". A workload of another issuer gets the sub, and so the access, of the old one's workload with the same name. To keep them apart, create a new method.`,
+    `The method's issuer, or the address that it is asked at, changes, but its sub values ${kept}. A workload of another issuer gets the sub, and so the access, of the old one's workload with the same name. To keep them apart, create a new method.`,
   ];
-}
-
-function scopeWarnings(method: Method, connection: Connection, issuer: string): string[] {
-  const granted = grantedScopes(issuer, method, connection);
-  return (method.scopes ?? [])
-    .filter((scope) => !granted.includes(scope))
-    .map((scope) =>
-      isReservedScope(scope) && connection.scopes.includes(scope)
-        ? `The scope ${scope} is not granted: it counts only on a connection whose audience is ${adminAudience(issuer)}.`
-        : `The scope ${scope} is not granted: the connection no longer has it.`,
-    );
-}
-
-async function checkConnection(
-  method: Method,
-  { before, isRestore }: Change<Method>,
-  { store }: Services,
-): Promise<void> {
-  const id = method.app_connection_id;
-  const connection = await readValue(store, connectionKey(id));
-  if (!connection) {
-    throw invalidField(
-      "app_connection_id",
-      `there is no app connection ${id}. Create it first: POST /workload-identity/app-connections`,
-    );
-  }
-  // A connection may have dropped a scope that its method still lists. It is not granted.
-  if (isRestore) return;
-  const heldAlready = (before?.app_connection_id === id && before.scopes) || [];
-  const foreign =
-    method.scopes?.filter((scope) => !connection.scopes.includes(scope) && !heldAlready.includes(scope)) ??
-    [];
-  if (foreign.length > 0)
-    throw invalidField(
-      "scopes",
-      `app connection ${id} does not have ${foreign.join(", ")}. Add that to its scopes first.`,
-    );
 }
 
 /** A change that makes a method work again must not do the same for tokens that were taken back. */
@@ -186,12 +154,4 @@ async function keepTokensInactive(
     : isRestore && (await loadRetiredId(services, methods.kind, after.id));
   if (endsTokens) await revokeUpTo(transaction, after.id, services.now());
   else if (before?.disabled) await carryRevocationsForward(transaction, before, [after.id]);
-}
-
-function membershipWrites({ before, after }: Change<Method>): Write[] {
-  const keyOf = (method: Method) => methodsOfConnection(method.app_connection_id) + sortable(method.id);
-  return [
-    ...(before && before.app_connection_id !== after?.app_connection_id ? [remove(keyOf(before))] : []),
-    ...(after ? [put(keyOf(after), { id: after.id, issuer: issuerOf(after) })] : []),
-  ];
 }

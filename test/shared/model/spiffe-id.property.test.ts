@@ -1,7 +1,7 @@
 import * as fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { parseSpiffeId } from "../../../../shared/identity/spiffe/spiffe-id.ts";
-import { textOf } from "../../../support/arbitraries.ts";
+import { parseSpiffeId } from "../../../shared/model/spiffe-id.ts";
+import { textOf } from "../../support/arbitraries.ts";
 
 fc.configureGlobal({ seed: 20261221, numRuns: 2000 });
 

@@ -1,0 +1,129 @@
+import * as v from "valibot";
+import { CONSUMER_NAMES, CONSUMERS, type ConsumerName } from "../../consumers/all.ts";
+import type { Consumer, SubjectPin } from "../../consumers/consumer.ts";
+import {
+  type Connection,
+  connectionIdsOf,
+  type Method,
+  methodsOfConnection,
+} from "../../model/configuration.ts";
+import type { Services } from "../../services.ts";
+import { scan } from "../../store/record-io.ts";
+import { invalidField } from "../../util/errors.ts";
+import { described, fields, line, oneOf, validate, wholeNumber } from "../../util/schema.ts";
+import { getItem } from "../collections/crud.ts";
+import { consumerWarnings } from "./consumer-warnings.ts";
+import { methods } from "./methods/methods.ts";
+import { subjectPinOf } from "./methods/subject-pin.ts";
+
+export const setupQuery = fields({
+  for: oneOf(CONSUMER_NAMES),
+  method_id: v.optional(
+    described(wholeNumber(1), "Whose subjects to trust. Default: the connection's only method."),
+  ),
+  subject: v.optional(
+    described(line(2048), "The subject to trust, in place of the method's. * is a wildcard."),
+  ),
+});
+
+export interface Setup {
+  for: ConsumerName;
+  /** What the script trusts, with * for any text. Null if it is not known, and the script trusts nobody. */
+  subject: string | null;
+  /** For sh. */
+  script: string;
+  warnings: string[];
+}
+
+const UNKNOWN_SUBJECT = "REPLACE-WITH-THE-SUBJECT";
+/** Of a connection's methods, when none is named: enough to see which claims they add. */
+const MAX_METHODS_READ = 20;
+
+/** What makes another system trust a connection's tokens, for one subject. */
+export async function consumerSetup(
+  services: Services,
+  connection: Connection,
+  parameters: Record<string, string>,
+): Promise<Setup> {
+  const query = validate(setupQuery, parameters);
+  const consumer = CONSUMERS[query.for];
+  const members = await methodsFor(services, connection, query.method_id);
+  const { pin, warning } = choosePin(consumer, members, query.subject);
+  const { issuer } = services;
+  const script = consumer.script({
+    issuer,
+    audience: connection.audience,
+    subject: pin ?? [UNKNOWN_SUBJECT],
+    clientId: query.subject === undefined ? members[0]?.client_id : undefined,
+    name: nameFor(members.length === 1 && members[0] ? members[0].name : connection.name),
+    addedClaims: members.flatMap(({ token_claims }) => Object.keys(token_claims ?? {})),
+  });
+  const issuerProblem = issuer.startsWith("https://")
+    ? consumer.issuerProblem?.(issuer)
+    : `${consumer.label} should fetch our keys over https, and the issuer URL is ${issuer}.`;
+  const warnings = [
+    warning,
+    issuerProblem,
+    ...(await consumerWarnings(services, connection, pin?.join(""), consumer)),
+  ];
+  return {
+    for: query.for,
+    subject: pin?.join("*") ?? null,
+    script: `#!/bin/sh\n# Makes ${consumer.label} trust tokens from ${issuer}\nset -eu\n\n${script}\n`,
+    warnings: warnings.filter((each) => each !== undefined),
+  };
+}
+
+async function methodsFor(
+  services: Services,
+  { id }: Connection,
+  methodId: number | undefined,
+): Promise<Method[]> {
+  if (methodId !== undefined) {
+    const method = await getItem(services, methods, methodId);
+    if (connectionIdsOf(method).includes(id)) return [method];
+    throw invalidField("method_id", `method ${methodId} does not reach this connection.`);
+  }
+  const found: Method[] = [];
+  for await (const { value } of scan(services.store, methodsOfConnection(id))) {
+    if (found.push(await getItem(services, methods, value.id)) === MAX_METHODS_READ) break;
+  }
+  return found;
+}
+
+function choosePin(
+  { label, takesPatterns }: Consumer,
+  [method, another]: Method[],
+  asked: string | undefined,
+): { pin?: SubjectPin; warning?: string } {
+  if (asked !== undefined) {
+    const pin = asked.split(/\*+/);
+    if (pin[0] === "")
+      throw invalidField("subject", "must start with literal text, or it would trust every method.");
+    if (pin.length > 1 && !takesPatterns)
+      throw invalidField("subject", `must be exact: ${label} takes no wildcard.`);
+    return { pin };
+  }
+  const unknown = (why: string): { warning: string } => ({
+    warning: `${why} Until then the script names ${UNKNOWN_SUBJECT}, and trusts no workload.`,
+  });
+  if (!method) return unknown("The connection has no method yet. Add one, or give a subject.");
+  if (another) return unknown("The connection has several methods. Name one, or give a subject.");
+  const pin = subjectPinOf(method);
+  if (pin.length === 1) return { pin };
+  const pattern = pin.join("*");
+  return takesPatterns
+    ? {
+        pin,
+        warning: `This trusts every subject like ${pattern}, and so every workload of ${method.name}. To trust one, give its subject.`,
+      }
+    : unknown(
+        `${label} takes only exact subjects, and those of ${method.name} are like ${pattern}. Give one: a dry run shows it.`,
+      );
+}
+
+/** A name that every consumer takes, and that a shell reads as plain text. */
+function nameFor(text: string): string {
+  const words = text.toLowerCase().match(/[a-z0-9]+/g) ?? [];
+  return ["tokenferry", ...words].join("-").slice(0, 32).replace(/-$/, "");
+}

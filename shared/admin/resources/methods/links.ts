@@ -1,0 +1,179 @@
+import { adminAudience, grantedScopes, isReservedScope } from "../../../model/audiences.ts";
+import {
+  type Connection,
+  connectionIdsOf,
+  connectionKey,
+  type Method,
+  methodsOfConnection,
+} from "../../../model/configuration.ts";
+import { linkId } from "../../../model/revocations.ts";
+import { canGiveOneText, givesSpiffeIds } from "../../../policy/review/templates.ts";
+import { parseTemplate } from "../../../policy/template.ts";
+import type { Services } from "../../../services.ts";
+import { put, readValue, remove, sortable } from "../../../store/record-io.ts";
+import { invalidField } from "../../../util/errors.ts";
+import { paceAnalysis } from "../../../util/pace.ts";
+import type { Change } from "../../changes/submit.ts";
+import type { Transaction } from "../../changes/transaction.ts";
+import { linkRevocations, revokeUpTo } from "../revocations.ts";
+import { MAX_NAMED, readAudiences, sharedSubjectWarnings } from "../shared-audiences.ts";
+import { subjectWarnings } from "./templates.ts";
+import { issuerOf } from "./trust.ts";
+
+// Between a method and its connections.
+
+const READ_AT_ONCE = 1000;
+
+/** Those that exist, by id. */
+export async function readConnections({ store }: Services, ids: number[]): Promise<Map<number, Connection>> {
+  const found = new Map<number, Connection>();
+  for (let at = 0; at < ids.length; at += READ_AT_ONCE) {
+    const some = ids.slice(at, at + READ_AT_ONCE).map((id) => readValue(store, connectionKey(id)));
+    for (const connection of await Promise.all(some)) if (connection) found.set(connection.id, connection);
+  }
+  return found;
+}
+
+export async function checkLinks(
+  method: Method,
+  { before, isRestore }: Change<Method>,
+  services: Services,
+): Promise<void> {
+  const ids = connectionIdsOf(method);
+  const found = await readConnections(services, ids);
+  const missing = ids.find((id) => !found.has(id));
+  if (missing !== undefined) {
+    throw invalidField(
+      missing === method.app_connection_id ? "app_connection_id" : "other_app_connection_ids",
+      `there is no app connection ${missing}. Create it first: POST /workload-identity/app-connections`,
+    );
+  }
+  const problem = isRestore ? undefined : linkProblem(method, before, [...found.values()]);
+  if (problem) throw invalidField(problem.field, problem.text);
+}
+
+type Linked = Pick<Method, "app_connection_id" | "other_app_connection_ids" | "scopes" | "token_subject">;
+
+/** Only what a change brings is judged: a connection may have changed under a method, which can still be edited. */
+export function linkProblem(
+  method: Linked,
+  before: Linked | null | undefined,
+  connections: Pick<Connection, "id" | "name" | "scopes" | "token_format">[],
+): { field: string; text: string } | undefined {
+  const heldAlready = (before?.app_connection_id === method.app_connection_id && before.scopes) || [];
+  const foreign = (method.scopes ?? []).filter(
+    (scope) => !heldAlready.includes(scope) && !connections.some(({ scopes }) => scopes.includes(scope)),
+  );
+  if (foreign.length > 0) {
+    const lack =
+      connections.length === 1 ? "its app connection does not have" : "none of its app connections has";
+    return {
+      field: "scopes",
+      text: `${lack} ${foreign.join(", ")}. Add that to a connection's scopes first.`,
+    };
+  }
+  const judgedAlready =
+    before && before.token_subject === method.token_subject ? connectionIdsOf(before) : [];
+  const unserved = connections.find(
+    (each) => !judgedAlready.includes(each.id) && lacksSpiffeId(method, each),
+  );
+  return unserved && { field: "token_subject", text: spiffeDemand(unserved) };
+}
+
+function lacksSpiffeId(
+  { token_subject }: Linked,
+  { token_format }: Pick<Connection, "token_format">,
+): boolean {
+  return token_format === "jwt_svid" && !givesSpiffeIds(token_subject);
+}
+
+function spiffeDemand({ name }: Pick<Connection, "name">): string {
+  return `must give a SPIFFE ID with a literal trust domain, such as spiffe://example.org/{{workload.namespace}}, because the connection ${name} issues JWT-SVIDs.`;
+}
+
+/** Keeps the index of each connection's methods, and ends the tokens for a connection that the method loses. */
+export async function stageLinks(
+  transaction: Transaction,
+  { id, before, after }: Change<Method>,
+): Promise<void> {
+  const { writes, services } = transaction;
+  const keyUnder = (connectionId: number): string => methodsOfConnection(connectionId) + sortable(Number(id));
+  const kept = after ? connectionIdsOf(after) : [];
+  for (const lost of (before ? connectionIdsOf(before) : []).filter((each) => !kept.includes(each))) {
+    writes.push(remove(keyUnder(lost)));
+    // Or adding it again would bring them back.
+    if (after?.app_connection_id === before?.app_connection_id)
+      await revokeUpTo(transaction, linkId(Number(id), lost), services.now(), linkRevocations);
+  }
+  if (!after) return;
+  const { token_subject, name } = after;
+  for (const connectionId of kept) {
+    const issuer = connectionId === after.app_connection_id ? issuerOf(after) : undefined;
+    writes.push(
+      put(keyUnder(connectionId), { id: after.id, issuer, token_subject, name: token_subject && name }),
+    );
+  }
+}
+
+export function linkWarnings(method: Method, connections: Connection[], issuer: string): string[] {
+  const granted = connections.flatMap((connection) => grantedScopes(issuer, method, connection));
+  const ungranted =
+    connections.length > 0 ? (method.scopes ?? []).filter((scope) => !granted.includes(scope)) : [];
+  const twin = connections.find((one, at) =>
+    connections.slice(0, at).some(({ audience }) => audience === one.audience),
+  );
+  return [
+    ...ungranted.map((scope) =>
+      isReservedScope(scope) && connections.some(({ scopes }) => scopes.includes(scope))
+        ? `The scope ${scope} is not granted: it counts only on a connection whose audience is ${adminAudience(issuer)}, and only if that is the method's own.`
+        : `The scope ${scope} is not granted: the connection no longer has it.`,
+    ),
+    ...(twin
+      ? [
+          `Two of its connections have the audience ${twin.audience}, so a login that asks for that is refused.`,
+        ]
+      : []),
+    ...connections
+      .filter((each) => lacksSpiffeId(method, each))
+      .map((each) => `token_subject ${spiffeDemand(each)}`),
+  ];
+}
+
+/** Of a method's `token_subject`, at its connections and beside other methods. */
+export async function templateWarnings(
+  method: Method,
+  services: Services,
+  known?: Connection[],
+): Promise<string[]> {
+  if (method.token_subject === undefined) return [];
+  const connections = known ?? (await readConnections(services, connectionIdsOf(method))).values();
+  const audiences = [...new Set([...connections].map(({ audience }) => audience))];
+  return [
+    ...subjectWarnings(method, audiences),
+    ...sharedSubjectWarnings(await rivalsOf(method.id, method.token_subject, audiences, services)),
+  ];
+}
+
+/** Only another template can give one of a template's subjects: none starts as a default subject does. */
+async function rivalsOf(
+  id: number,
+  subject: string,
+  audiences: string[],
+  services: Services,
+): Promise<string[]> {
+  const { holdersOf, membersOf } = await readAudiences(services);
+  const own = parseTemplate(subject);
+  const rivals = new Set<string>();
+  for (const holder of audiences.flatMap(holdersOf)) {
+    for (const { template, name = "", id: otherId } of await membersOf(holder.id)) {
+      if (!template || otherId === id) continue;
+      let positions = 1;
+      const onWork = (count: number): void => {
+        positions = count;
+      };
+      if (canGiveOneText(own, template, onWork) && rivals.add(name).size === MAX_NAMED) return [...rivals];
+      await paceAnalysis(positions / 5);
+    }
+  }
+  return [...rivals];
+}
