@@ -37,6 +37,6 @@ function textAt(document: unknown, path: string[]): string | undefined {
   return textOrUndefined(path.reduce((value, name) => (isObject(value) ? value[name] : undefined), document));
 }
 
-function xmlText(xml: string, element: string): string | undefined {
+export function xmlText(xml: string, element: string): string | undefined {
   return new RegExp(`<${element}>([^<>]*)</${element}>`).exec(xml)?.[1];
 }

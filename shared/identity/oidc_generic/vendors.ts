@@ -166,6 +166,10 @@ export const VENDORS: readonly Vendor[] = Object.values<Vendor>({
       marker: "terraform_workspace_id",
       namedBy: "terraform_workspace_name",
       pins: ["terraform_organization_id", "terraform_workspace_id"],
+      subjectHolds: "the run's phase",
+      notes: () => [
+        "It admits both plan and apply. Anyone who can open a pull request may be able to start a plan: for a method that only one phase should use, add the rule terraform_run_phase: plan, or apply.",
+      ],
     },
   },
 

@@ -86,6 +86,12 @@ const TERRAFORM = {
   sub: "organization:acme:project:Default Project:workspace:ledger:run_phase:apply",
   terraform_organization_id: "org-1",
   terraform_workspace_id: "ws-1",
+  terraform_run_phase: "apply",
+};
+const TERRAFORM_PLAN = {
+  ...TERRAFORM,
+  sub: TERRAFORM.sub.replace(/apply$/, "plan"),
+  terraform_run_phase: "plan",
 };
 const CIRCLECI = {
   iss: "https://oidc.circleci.com/org/1",
@@ -117,7 +123,8 @@ it.each([
     { repository_owner_id: "1" },
   ],
   ["GitLab", GITLAB, { job_id: "2" }, { ref_protected: "false" }],
-  ["Terraform Cloud", TERRAFORM, {}, { terraform_workspace_id: "ws-2" }],
+  ["Terraform Cloud, from an apply", TERRAFORM, TERRAFORM_PLAN, { terraform_workspace_id: "ws-2" }],
+  ["Terraform Cloud, from a plan", TERRAFORM_PLAN, TERRAFORM, { terraform_organization_id: "org-2" }],
   ["CircleCI", CIRCLECI, { sub: "org/1/project/2/user/4" }, { "oidc.circleci.com/ssh-rerun": true }],
   ["Buildkite", BUILDKITE, { sub: BUILDKITE.sub.replace(":1:", ":2:") }, { build_branch: "other" }],
 ])(
@@ -131,6 +138,17 @@ it.each([
     expect(await verdict(await withClaims({ ...claims, ...other }))).toBe("401");
   },
 );
+
+it("says which rule keeps a Terraform Cloud method to plans, and that rule refuses an apply", async () => {
+  const token = await withClaims(TERRAFORM_PLAN);
+  const { config, notes } = propose(token);
+  expect(notes.join()).toContain("terraform_run_phase: plan");
+  const verdict = await saveProposal(token, "oidc_token", {
+    jwks_uri: world.oidc.jwksUri,
+    custom_claim_rules: { ...config.custom_claim_rules, terraform_run_phase: "plan" },
+  });
+  expect([await verdict(token), await verdict(await withClaims(TERRAFORM))]).toEqual(["200", "401"]);
+});
 
 it("leaves out a claim whose * would be a wildcard, says so, and keeps the subject", async () => {
   const { config, notes } = propose(await withClaims({ ...BUILDKITE, build_branch: "*" }));
