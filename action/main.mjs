@@ -1,83 +1,50 @@
 // The runner starts this file straight from a checkout, so it can use neither a package nor a build's output.
-import { call, requestIdOf } from "./call.mjs";
-import { command, input, StepError, setOutputs, variable } from "./runner.mjs";
+import { spawn } from "node:child_process";
+import { mkdtempSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { readHandover } from "./clouds.mjs";
+import { logIn, serviceUrl } from "./login.mjs";
+import { command, describe, replaceFile, StepError, setValues, variable } from "./runner.mjs";
 
-const JWT = /^[\w-]+\.[\w-]+\.[\w-]+$/;
+/**
+ * Keeps the token in a file for the job's later steps, and points the cloud's SDKs at it.
+ * @param {import("./clouds.mjs").Handover} handover
+ * @param {{ token: string, seconds: number }} issued
+ */
+function handOver({ variables, rivals, config }, { token, seconds }) {
+  const temporary = variable("RUNNER_TEMP");
+  if (!temporary) throw new StepError("RUNNER_TEMP is not set, so there is no place for the token file.");
+  const directory = mkdtempSync(join(temporary, "tokenferry-"));
+  setValues("GITHUB_STATE", { directory });
+  const tokenFile = join(directory, "token");
+  replaceFile(tokenFile, token);
+  if (config) replaceFile(`${tokenFile}.json`, config(tokenFile));
+  setValues("GITHUB_ENV", {
+    ...variables(tokenFile, serviceUrl().href),
+    // Or a later tokenferry command would detect the cloud's variables, and log in with our own token.
+    ...(!variable("TOKENFERRY_TOKEN_FILE") && {
+      TOKENFERRY_SOURCE: variable("TOKENFERRY_SOURCE") ?? "github",
+    }),
+  });
+  // An action can set a variable, and cannot remove one.
+  for (const name of rivals.filter(variable))
+    command("warning", `The job sets ${name}, which the cloud's SDKs prefer to this token.`);
 
-function serviceUrl() {
-  const text = input("url") ?? variable("TOKENFERRY_URL") ?? "";
-  const url = /^https?:\/\//i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
-  if (!url || url.username || url.password || url.search || url.hash)
-    throw new StepError("Set the input url to the service's URL: https://id.example.com");
-  if (url.protocol === "http:" && !["127.0.0.1", "[::1]", "localhost"].includes(url.hostname))
-    throw new StepError("The input url must use https: the job's token would travel in the clear.");
-  return url;
+  const renewer = fileURLToPath(new URL("renew.mjs", import.meta.url));
+  spawn(process.execPath, [renewer, tokenFile, String(seconds)], { detached: true, stdio: "ignore" }).unref();
 }
 
-/** @returns {Record<string, string>} */
-function methodName() {
-  const methodId = input("method-id");
-  if (methodId && input("client-id")) throw new StepError("Set the input client-id or method-id, not both.");
-  if (methodId) return { method_id: methodId };
-  const clientId = input("client-id") ?? variable("TOKENFERRY_CLIENT_ID");
-  if (clientId) return { client_id: clientId.toLowerCase() };
-  throw new StepError("Set the input client-id or method-id.");
-}
-
-/** @param {string} audience */
-async function jobToken(audience) {
-  const address = variable("ACTIONS_ID_TOKEN_REQUEST_URL");
-  const bearer = variable("ACTIONS_ID_TOKEN_REQUEST_TOKEN");
-  if (!address || !bearer) throw new StepError("Give the job `permissions: id-token: write`.");
-  const url = new URL(address);
-  url.searchParams.set("audience", audience);
-  const headers = { authorization: `Bearer ${bearer}`, accept: "application/json" };
-  const { status, body } = await call("GitHub's token service", url, () => ({ headers }));
-  if (typeof body.value !== "string" || !JWT.test(body.value))
-    throw new StepError(`GitHub's token service answered ${status}, and gave no token.`);
-  command("add-mask", body.value);
-  return body.value;
-}
-
-async function logIn() {
-  const { origin, host, pathname } = serviceUrl();
-  const method = methodName();
-  const audience =
-    input("audience") ??
-    variable("TOKENFERRY_AUDIENCE") ??
-    (method.client_id && `${host}/${method.client_id}`);
-  if (!audience)
-    throw new StepError("The audience cannot be worked out from method-id. Set the input audience.");
-  const fields = {
-    grant_type: "urn:ietf:params:oauth:grant-type:jwt-bearer",
-    ...method,
-    scope: input("scope") ?? "",
-    tags: input("tags") ?? "",
-  };
-
-  const endpoint = new URL(`${origin}${pathname.replace(/\/+$/, "")}/oauth/token`);
-  // A new job token for each try, since the method may take each one only once.
-  const { status, body } = await call("Tokenferry", endpoint, async () => ({
-    method: "POST",
-    body: new URLSearchParams({ ...fields, assertion: await jobToken(audience) }),
-  }));
-  const { access_token: token, expires_in: seconds, error_description: reason } = body;
-  if (status !== 200 || typeof token !== "string" || !JWT.test(token) || typeof seconds !== "number") {
-    const said =
-      typeof reason === "string" ? reason : `The reply (${status}) is not Tokenferry's. Check the input url.`;
-    throw new StepError(said + requestIdOf(body));
-  }
-
-  command("add-mask", token);
-  const expiresAt = `${new Date(Date.now() + seconds * 1000).toISOString().slice(0, -5)}Z`;
-  setOutputs({ token, "expires-at": expiresAt });
+async function main() {
+  const handover = readHandover();
+  const issued = await logIn();
+  if (handover) handOver(handover, issued);
+  const expiresAt = `${new Date(Date.now() + issued.seconds * 1000).toISOString().slice(0, -5)}Z`;
+  setValues("GITHUB_OUTPUT", { token: issued.token, "expires-at": expiresAt });
   console.log(`Logged in. The token is valid until ${expiresAt}.`);
 }
 
-await logIn().catch((error) => {
-  command(
-    "error",
-    error instanceof StepError ? error.message : `The action failed (${error.code ?? error.name}).`,
-  );
+await main().catch((error) => {
+  command("error", describe(error));
   process.exitCode = 1;
 });

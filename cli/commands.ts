@@ -9,8 +9,12 @@ export interface CommandEntry {
 export const COMMANDS: Record<string, CommandEntry> = {
   token: { summary: "Print a token for this workload", load: () => import("./workload/token.ts") },
   exec: {
-    summary: "Run a command with a token in TOKENFERRY_TOKEN",
+    summary: "Run a command with a token, or with access to a cloud",
     load: () => import("./workload/exec.ts"),
+  },
+  "aws-credentials": {
+    summary: "Print AWS credentials, as a profile's credential_process",
+    load: () => import("./workload/aws-credentials.ts"),
   },
   agent: {
     summary: "Keep a token fresh in a file, or serve it as Azure's IMDS",
@@ -31,7 +35,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
     load: async () => ({ run: (await import("./admin/methods.ts")).methods }),
   },
   "app-connections": {
-    summary: "Manage app connections",
+    summary: "Manage app connections, and set up a cloud to trust one",
     load: async () => ({ run: (await import("./admin/collection-commands.ts")).connections }),
   },
   "cluster-issuers": {

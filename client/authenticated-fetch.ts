@@ -7,7 +7,7 @@ import type { Fetch } from "./transport.ts";
 export type AuthenticatedFetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
 
 export interface FetchPorts {
-  cache: TokenCache;
+  cache: TokenCache<IssuedToken>;
   prove: Prove | undefined;
   fetch: Fetch;
   /** Presents no client certificate. */

@@ -8,6 +8,8 @@ import { readSettings } from "./settings.ts";
 import { TokenCache } from "./token-cache.ts";
 import { directFetch, type Fetch } from "./transport.ts";
 
+export const DEFAULT_RETRIES = 3;
+
 /** Each function can be passed around on its own. */
 export interface TokenferryClient {
   /** A valid token. Call it for each request: it is cached, and refreshed early. Throws a LoginError. */
@@ -20,7 +22,7 @@ export interface TokenferryClient {
 
 /** Makes no call, and throws a LoginError at once if a setting is wrong or there is no source. */
 export function createClient(options: ClientOptions = {}): TokenferryClient {
-  const { tls, retries = 3, now = Date.now, onRefreshError = () => undefined } = options;
+  const { tls, retries = DEFAULT_RETRIES, now = Date.now, onRefreshError = () => undefined } = options;
   if (tls && options.fetch)
     throw misconfigured("Give tls or fetch, not both: tls cannot reach into another fetch.");
   if (!Number.isInteger(retries) || retries < 0)

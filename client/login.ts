@@ -24,7 +24,13 @@ export interface LoginPorts {
   prove: Prove | undefined;
 }
 
-const REFUSAL_CODES = ["unauthorized", "invalid_grant", "invalid_scope"];
+/** Each with what the service tells by it. */
+const REFUSAL_CODES = new Map([
+  ["unauthorized", undefined],
+  ["invalid_grant", undefined],
+  ["invalid_scope", "The method does not grant all that was asked for."],
+  ["invalid_target", "The resource must be the audience of exactly one of the method's connections."],
+]);
 
 /** One login, with a credential that is read for it. */
 export async function logIn(settings: Settings, { fetch, now, prove }: LoginPorts): Promise<IssuedToken> {
@@ -85,9 +91,10 @@ function failureOf(reply: Reply, { url }: Settings, hints: string[]): LoginError
   }
   if (!said)
     return misconfigured(`${url} answered ${reply.status}, and not as Tokenferry does. Check the URL.`);
-  if (!REFUSAL_CODES.includes(String(error))) return new LoginError("configuration", said, { requestId });
-  const reasons = error === "invalid_scope" ? ["The method does not grant all that was asked for."] : hints;
-  return new LoginError("refused", [said, ...reasons].join("\n"), { requestId });
+  if (!REFUSAL_CODES.has(String(error))) return new LoginError("configuration", said, { requestId });
+  return new LoginError("refused", [said, REFUSAL_CODES.get(String(error)) ?? hints].flat().join("\n"), {
+    requestId,
+  });
 }
 
 /** The service tells a caller no reason, but the commonest ones can be seen in the credential itself. */

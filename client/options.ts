@@ -15,6 +15,8 @@ export interface ClientOptions {
   methodId?: number | string | undefined;
   /** To ask the platform for. Default: TOKENFERRY_AUDIENCE, or what a method with default settings expects. */
   audience?: string | undefined;
+  /** Picks one of the method's connections, by its audience. Default: the method's own. */
+  resource?: string | undefined;
   /** Asks for fewer scopes than the method grants. */
   scope?: string | readonly string[] | undefined;
   tags?: string | readonly string[] | undefined;

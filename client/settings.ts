@@ -4,7 +4,7 @@ import { readUrl } from "./call.ts";
 import { type Environment, variable } from "./environment.ts";
 import { misconfigured } from "./errors.ts";
 import type { ClientOptions } from "./options.ts";
-import { detectSource, readSourceName, SOURCES } from "./sources/detect.ts";
+import { detectSource, readSourceName, SOURCES, type SourceName } from "./sources/detect.ts";
 import { requireJwt } from "./sources/jwt-text.ts";
 import type { ReadCredential, SourceContext } from "./sources/source.ts";
 
@@ -15,6 +15,8 @@ export interface Settings {
   fields: Record<string, string>;
   /** Only one that was given. */
   audience: string | undefined;
+  /** Undefined for a function of the user's. */
+  source: SourceName | undefined;
   readCredential: ReadCredential;
 }
 
@@ -27,6 +29,7 @@ export function readSettings(options: ClientOptions): Settings {
   const issuer = options.issuer ? baseOf(readUrl("issuer", options.issuer)) : url;
   const fields: Record<string, string> = {
     ...methodName(options, env),
+    ...resourceField(options.resource),
     ...narrowing("scope", options.scope),
     ...narrowing("tags", options.tags),
   };
@@ -45,7 +48,7 @@ export function readSettings(options: ClientOptions): Settings {
     issuer,
     fields,
     audience,
-    readCredential: openSource(options, { env, audience: audienceFor }),
+    ...openSource(options, { env, audience: audienceFor }),
   };
 }
 
@@ -80,6 +83,14 @@ function methodName(options: ClientOptions, env: Environment): Record<string, st
   throw misconfigured("The client id must be a method's or an app connection's client_id, which is a UUID.");
 }
 
+function resourceField(given: string | undefined): Record<string, string> {
+  if (given === undefined) return {};
+  // The service reads an empty field as none, and the token would be for another audience than was meant.
+  if (given.trim() === "")
+    throw misconfigured("resource is empty. Leave it out to get the method's own connection.");
+  return { resource: given.trim() };
+}
+
 function narrowing(field: string, given: string | readonly string[] | undefined): Record<string, string> {
   if (given === undefined) return {};
   const names = [given].flat().join(" ").trim();
@@ -89,18 +100,24 @@ function narrowing(field: string, given: string | readonly string[] | undefined)
   return { [field]: names };
 }
 
-function openSource({ source, tokenFile }: ClientOptions, context: SourceContext): ReadCredential {
+function openSource(
+  { source, tokenFile }: ClientOptions,
+  context: SourceContext,
+): Pick<Settings, "source" | "readCredential"> {
   if (tokenFile !== undefined) {
     if (source !== undefined && source !== "file" && source !== "spiffe")
       throw misconfigured("A token file cannot be combined with another source.");
-    return SOURCES.file.open({ ...context, env: { TOKENFERRY_TOKEN_FILE: tokenFile } });
+    const env = { TOKENFERRY_TOKEN_FILE: tokenFile };
+    return { source: "file", readCredential: SOURCES.file.open({ ...context, env }) };
   }
   if (typeof source === "function") {
-    return async () => {
+    const readCredential: ReadCredential = async () => {
       const credential = await source();
       return typeof credential === "object" ? credential : requireJwt(credential, "What the source returned");
     };
+    return { source: undefined, readCredential };
   }
-  const name = source ?? variable(context.env, "TOKENFERRY_SOURCE");
-  return SOURCES[name === undefined ? detectSource(context.env) : readSourceName(name)].open(context);
+  const named = source ?? variable(context.env, "TOKENFERRY_SOURCE");
+  const name = named === undefined ? detectSource(context.env) : readSourceName(named);
+  return { source: name, readCredential: SOURCES[name].open(context) };
 }

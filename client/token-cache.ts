@@ -1,7 +1,6 @@
 import { sharePendingTasks } from "../shared/util/async.ts";
 import type { Clock } from "../shared/util/time.ts";
 import { LoginError } from "./errors.ts";
-import type { IssuedToken } from "./login.ts";
 
 /** A caller is told of the outage rather than kept waiting for longer than this. */
 const MAX_WAIT_MS = 60_000;
@@ -10,37 +9,43 @@ const MAX_RETRY_AFTER_MS = 3_600_000;
 /** An API that rejects every token must not cause a login for each call. */
 const MIN_AGE_TO_REPLACE_MS = 10_000;
 
-export interface CachePorts {
-  logIn(): Promise<IssuedToken>;
+/** A token, or what one was exchanged for. */
+export interface Expiring {
+  /** Milliseconds since the epoch. */
+  expiresAt: number;
+}
+
+export interface CachePorts<Issued> {
+  logIn(): Promise<Issued>;
   retries: number;
   onRefreshError(error: LoginError): void;
   now: Clock;
   sleep(milliseconds: number): Promise<void>;
 }
 
-interface Held {
-  issued: IssuedToken;
+interface Held<Issued> {
+  issued: Issued;
   refreshAt: number;
   /** A little before expiry, so that a token outlasts the request that carries it. */
   usableUntil: number;
 }
 
 /** Holds one token. It sets no timer of its own, so it keeps no process alive and needs no closing. */
-export class TokenCache {
-  readonly #ports: CachePorts;
+export class TokenCache<Issued extends Expiring> {
+  readonly #ports: CachePorts<Issued>;
   readonly #share = sharePendingTasks();
-  #held: Held | undefined;
+  #held: Held<Issued> | undefined;
   #outage: { error: LoginError; retryAt: number } | undefined;
   #failures = 0;
   #isLoggingIn = false;
   #lastTryAt = 0;
 
-  constructor(ports: CachePorts) {
+  constructor(ports: CachePorts<Issued>) {
     this.#ports = ports;
   }
 
   /** Waits only when there is no usable token. An early refresh runs behind the caller's back. */
-  async get(): Promise<IssuedToken> {
+  async get(): Promise<Issued> {
     const held = this.#held;
     const now = this.#ports.now();
     if (!held || now >= held.usableUntil) return this.#share("wait", () => this.#logInWithRetries());
@@ -49,7 +54,7 @@ export class TokenCache {
   }
 
   /** Another token than one that an API has rejected, if one can be had at once. */
-  async replace(rejected: IssuedToken): Promise<IssuedToken | undefined> {
+  async replace(rejected: Issued): Promise<Issued | undefined> {
     const held = this.#held;
     const now = this.#ports.now();
     const mayTry = now >= (this.#outage?.retryAt ?? 0) && now >= this.#lastTryAt + MIN_AGE_TO_REPLACE_MS;
@@ -58,7 +63,7 @@ export class TokenCache {
     return this.#held?.issued === rejected ? undefined : this.#held?.issued;
   }
 
-  async #refresh(held: Held): Promise<void> {
+  async #refresh(held: Held<Issued>): Promise<void> {
     try {
       await this.#logInOnce();
     } catch (error) {
@@ -73,7 +78,7 @@ export class TokenCache {
     }
   }
 
-  async #logInWithRetries(): Promise<IssuedToken> {
+  async #logInWithRetries(): Promise<Issued> {
     const { retries, now, sleep } = this.#ports;
     for (let attempt = 0; ; attempt++) {
       // Retry-After binds later callers too.
@@ -89,7 +94,7 @@ export class TokenCache {
     }
   }
 
-  #logInOnce(): Promise<IssuedToken> {
+  #logInOnce(): Promise<Issued> {
     return this.#share("login", async () => {
       const { logIn, now } = this.#ports;
       this.#isLoggingIn = true;
@@ -118,7 +123,7 @@ export class TokenCache {
   }
 }
 
-function hold(issued: IssuedToken, now: number): Held {
+function hold<Issued extends Expiring>(issued: Issued, now: number): Held<Issued> {
   const lifetime = issued.expiresAt - now;
   return {
     issued,

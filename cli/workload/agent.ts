@@ -1,24 +1,27 @@
-import { access, constants, lstat, readFile } from "node:fs/promises";
+import { access, constants, lstat } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
-import { LoginError, type TokenferryClient } from "../../client/index.ts";
+import { createClient } from "../../client/index.ts";
 import { listen } from "../../functions/runtime/node/listen.ts";
-import { writePrivateFile } from "../../functions/runtime/node/private-files.ts";
-import { sleep } from "../../shared/util/async.ts";
-import { showInvisible } from "../../shared/util/text.ts";
 import { isoSeconds, toSeconds } from "../../shared/util/time.ts";
 import { type Command, EXIT, readArguments, readPort, stopSignal, usageError } from "../command.ts";
+import { cloudFlags, GOOGLE_HELP, handoverFromFlags } from "./cloud-flags.ts";
 import { createImdsServer } from "./imds.ts";
-import { clientFromFlags, LOGIN_FLAGS, LOGIN_HELP, reportingLoginErrors } from "./login-flags.ts";
+import { keepFresh, onRefreshError, say, tokenFileAt } from "./keep-fresh.ts";
+import { clientOptions, LOGIN_FLAGS, LOGIN_HELP, reportingLoginErrors } from "./login-flags.ts";
 
 const HELP = `Keeps a token fresh for another program: in a file, as Azure's metadata service (IMDS), or both.
 It outlasts outages and refusals, and says on stderr what happens.
 
 Usage: tokenferry agent [--out FILE] [--imds-port N] [options]
 
-  --out FILE         Keep the token in this file, which has mode 0600 and is replaced atomically
+  --out FILE         Keep the token in this file, which is replaced atomically
+  --out-mode MODE    Its mode (default 0600). 0640 lets its group read it, and 0644 everyone
   --imds-port N      Answer managed-identity token requests on 127.0.0.1 (0 picks a free port)
   --imds-resource R  Answer for this resource only; may be repeated (default: any)
 ${LOGIN_HELP}
+
+With these it also keeps FILE.json, for GOOGLE_APPLICATION_CREDENTIALS:
+${GOOGLE_HELP}
 
 Example:
   tokenferry agent --out /run/ledger/token --imds-port 8000 &
@@ -26,20 +29,22 @@ Example:
 
 const FLAGS = {
   ...LOGIN_FLAGS,
+  ...cloudFlags("google"),
   out: { type: "string" },
+  "out-mode": { type: "string" },
   "imds-port": { type: "string" },
   "imds-resource": { type: "string", multiple: true },
 } as const;
-
-/** Asking the cache is free. Unlike one long timer, it stays right when the machine sleeps. */
-const POLL_MS = 500;
-const MAX_PAUSE_MS = 30_000;
 
 export const run: Command = reportingLoginErrors(async (args) => {
   const { values } = readArguments(args, FLAGS, HELP);
   const { out, "imds-port": portText, "imds-resource": resources } = values;
   if (!out && portText === undefined) throw usageError("Pass --out FILE, --imds-port N, or both.");
   if (resources && portText === undefined) throw usageError("--imds-resource needs --imds-port.");
+  const handover = handoverFromFlags(values);
+  const mode = readMode(values["out-mode"]);
+  if (!out && (handover || mode))
+    throw usageError(`${mode ? "--out-mode" : "--google-provider"} needs --out.`);
   const port = portText === undefined ? undefined : readPort("--imds-port", portText);
   const { TOKENFERRY_TOKEN_FILE, AZURE_FEDERATED_TOKEN_FILE } = process.env;
   const inputs = [values["token-file"], TOKENFERRY_TOKEN_FILE, AZURE_FEDERATED_TOKEN_FILE, values.key];
@@ -47,52 +52,31 @@ export const run: Command = reportingLoginErrors(async (args) => {
     throw usageError("--out would overwrite the workload's own credential. Choose another file.");
 
   const stopped = stopSignal();
-  const client = await clientFromFlags(values, {
-    onRefreshError: ({ message }) => say(`The token could not be renewed, and is still valid. ${message}`),
-  });
-  const file = out ? await openTokenFile(out) : undefined;
+  const client = createClient({ ...(await clientOptions(values)), onRefreshError });
+  if (out) await requireWritable(out);
+  const file = out ? tokenFileAt(resolve(out), handover, mode) : undefined;
   if (port !== undefined) {
     const bound = await listen(createImdsServer(client, resources), "127.0.0.1", port);
     say(`Answering managed-identity requests on http://127.0.0.1:${bound}`);
   }
 
-  await Promise.race([stopped, keepFresh(client, file)]);
-  await file?.settled();
+  const announce = (expiresAt: number): void =>
+    say(`Got a token that is valid until ${isoSeconds(toSeconds(expiresAt))}`);
+  await Promise.race([stopped, keepFresh(client, file, announce)]);
+  await file?.close();
   // A login that is under way could hold up the exit for a minute, and nothing needs its result.
   return process.exit(EXIT.ok);
 });
 
-async function keepFresh(client: TokenferryClient, file: TokenFile | undefined): Promise<never> {
-  let announced: string | undefined;
-  for (let failures = 0; ; ) {
-    try {
-      const { token, expiresAt } = await client.issuedToken();
-      await file?.keep(token);
-      if (token !== announced) say(`Got a token that is valid until ${isoSeconds(toSeconds(expiresAt))}`);
-      announced = token;
-      failures = 0;
-    } catch (error) {
-      // Even a refusal may pass: the platform rotates the credential, or an admin mends the method.
-      const { message, code } = error as NodeJS.ErrnoException;
-      say(
-        error instanceof LoginError
-          ? `There is no valid token. ${message}`
-          : `--out cannot be written (${code}).`,
-      );
-      failures++;
-    }
-    await sleep(Math.min(MAX_PAUSE_MS, POLL_MS * 2 ** failures));
-  }
+function readMode(text: string | undefined): number | undefined {
+  if (text === undefined) return undefined;
+  if (/^0?6[04][04]$/.test(text)) return Number.parseInt(text, 8);
+  throw usageError(
+    "--out-mode must be 0600, 0640 or 0644: others may read a token file, and never write it.",
+  );
 }
 
-interface TokenFile {
-  /** Writes unless the file has this token already, so it also brings back a file that was removed. */
-  keep(token: string): Promise<void>;
-  /** Waits for a write that is under way, which would leave its temporary file behind. */
-  settled(): Promise<void>;
-}
-
-async function openTokenFile(path: string): Promise<TokenFile> {
+async function requireWritable(path: string): Promise<void> {
   // Replacing /dev/stdout, say, would do harm.
   const existing = await lstat(path).catch(() => undefined);
   if (existing && !existing.isFile())
@@ -100,18 +84,4 @@ async function openTokenFile(path: string): Promise<TokenFile> {
   await access(dirname(path), constants.W_OK).catch(({ code }: NodeJS.ErrnoException) => {
     throw usageError(`The directory of --out cannot be written (${code}).`);
   });
-
-  let writing = Promise.resolve();
-  return {
-    async keep(token) {
-      if ((await readFile(path, "utf8").catch(() => undefined)) === token) return;
-      writing = writePrivateFile(path, token);
-      await writing;
-    },
-    settled: () => writing.catch(() => undefined),
-  };
-}
-
-function say(text: string): void {
-  console.error(`${isoSeconds(toSeconds(Date.now()))} ${showInvisible(text.replaceAll("\n", " "))}`);
 }

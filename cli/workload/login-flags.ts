@@ -1,10 +1,4 @@
-import {
-  type ClientOptions,
-  createClient,
-  type FailureKind,
-  LoginError,
-  type TokenferryClient,
-} from "../../client/index.ts";
+import { type ClientOptions, type FailureKind, LoginError } from "../../client/index.ts";
 import { readSourceName } from "../../client/sources/detect.ts";
 import { type Command, CommandError, EXIT, type readArguments, usageError } from "../command.ts";
 import { readInput } from "../input.ts";
@@ -14,6 +8,7 @@ export const LOGIN_FLAGS = {
   "client-id": { type: "string" },
   "method-id": { type: "string" },
   audience: { type: "string" },
+  resource: { type: "string" },
   scope: { type: "string", multiple: true },
   tags: { type: "string", multiple: true },
   source: { type: "string" },
@@ -29,6 +24,7 @@ export const LOGIN_HELP = `  --url URL          The service (default TOKENFERRY_
   --method-id N      A method's number, in place of --client-id (default TOKENFERRY_METHOD_ID)
   --audience A       The audience to ask the platform for (default TOKENFERRY_AUDIENCE,
                      or the one that a method with default settings expects)
+  --resource R       The audience of the connection that the token is for (default the method's own)
   --scope S          Ask for these scopes only, separated by commas or spaces
   --tags T           Ask for these tags only, separated by commas
   --source NAME      Where the credential is (default TOKENFERRY_SOURCE, or detected): file, env,
@@ -40,30 +36,27 @@ export const LOGIN_HELP = `  --url URL          The service (default TOKENFERRY_
   --ca FILE          The CA of the service's own certificate
   --retries N        How often to try again in an outage (default 3)`;
 
-type LoginValues = ReturnType<typeof readArguments<typeof LOGIN_FLAGS>>["values"];
+export type LoginValues = ReturnType<typeof readArguments<typeof LOGIN_FLAGS>>["values"];
 
-export async function clientFromFlags(
-  values: LoginValues,
-  more: ClientOptions = {},
-): Promise<TokenferryClient> {
+export async function clientOptions(values: LoginValues): Promise<ClientOptions> {
   if (values.retries !== undefined && !/^\d{1,4}$/.test(values.retries))
     throw usageError("--retries must be a number from 0 to 9999.");
   const [cert, key, ca] = await Promise.all(
     [values.cert, values.key, values.ca].map((path) => (path === undefined ? undefined : readInput(path))),
   );
-  return createClient({
+  return {
     url: values.url,
     clientId: values["client-id"],
     methodId: values["method-id"],
     audience: values.audience,
+    resource: values.resource,
     scope: values.scope,
     tags: values.tags,
     source: values.source === undefined ? undefined : readSourceName(values.source),
     tokenFile: values["token-file"],
     tls: cert || key || ca ? { cert, key, ca } : undefined,
     retries: values.retries === undefined ? undefined : Number(values.retries),
-    ...more,
-  });
+  };
 }
 
 const EXIT_BY_KIND: Record<FailureKind, number> = {

@@ -1,7 +1,10 @@
+import { createClient } from "../../client/index.ts";
 import { showInvisible } from "../../shared/util/text.ts";
 import { isoSeconds, toSeconds } from "../../shared/util/time.ts";
-import { type Command, EXIT, readArguments } from "../command.ts";
-import { clientFromFlags, LOGIN_FLAGS, LOGIN_HELP, reportingLoginErrors } from "./login-flags.ts";
+import { type Command, EXIT, readArguments, usageError } from "../command.ts";
+import { CACHE_HELP, CACHED_LOGIN_FLAGS, cachedLogin, NO_EXCHANGE } from "./cached-login.ts";
+import { clientOptions, LOGIN_HELP, reportingLoginErrors } from "./login-flags.ts";
+import { printForGoogle, printForKubectl, reportingToGoogle } from "./token-formats.ts";
 
 const HELP = `Finds this workload's credential, logs in with it, and prints the token and nothing else.
 
@@ -9,16 +12,34 @@ Usage: tokenferry token [options]
 
 ${LOGIN_HELP}
   --json             Print the token with its type, scope and expiry, as JSON
+  --format kubectl   Print an ExecCredential, for a kubeconfig's exec entry, and cache the token
+  --format google    Print what Google's executable-sourced credentials read, and cache the token
+${CACHE_HELP}
 
 Exit codes: 2 for a wrong setting or no credential, 3 for a refusal, 4 for an outage.
 
 Example:
   curl -H "Authorization: Bearer $(tokenferry token --scope ledger:read)" https://ledger.example.com`;
 
-export const run: Command = reportingLoginErrors(async (args) => {
-  const { values } = readArguments(args, { ...LOGIN_FLAGS, json: { type: "boolean" } }, HELP);
-  const client = await clientFromFlags(values);
-  const { token, tokenType, scope, expiresAt } = await client.issuedToken();
+const FLAGS = { ...CACHED_LOGIN_FLAGS, json: { type: "boolean" }, format: { type: "string" } } as const;
+
+const PRINTERS = new Map([
+  ["kubectl", printForKubectl],
+  ["google", printForGoogle],
+]);
+
+const printToken: Command = reportingLoginErrors(async (args) => {
+  const { values } = readArguments(args, FLAGS, HELP);
+  if (values.format !== undefined) {
+    const print = PRINTERS.get(values.format);
+    if (!print) throw usageError(`--format must be ${[...PRINTERS.keys()].join(" or ")}.`);
+    if (values.json) throw usageError("Pass --format or --json, not both.");
+    await print(await cachedLogin(values, NO_EXCHANGE));
+    return EXIT.ok;
+  }
+  const { token, tokenType, scope, expiresAt } = await createClient(
+    await clientOptions(values),
+  ).issuedToken();
   const details = {
     token,
     token_type: tokenType,
@@ -29,3 +50,11 @@ export const run: Command = reportingLoginErrors(async (args) => {
   console.log(values.json ? showInvisible(JSON.stringify(details)) : token);
   return EXIT.ok;
 });
+
+export const run: Command = (args) => {
+  // Before the arguments are judged, since a mistake in them must be reported in Google's way too.
+  const isForGoogle = args.some(
+    (arg, at) => arg === "--format=google" || (arg === "--format" && args[at + 1] === "google"),
+  );
+  return (isForGoogle ? reportingToGoogle(printToken) : printToken)(args);
+};

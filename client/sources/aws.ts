@@ -31,6 +31,7 @@ export const awsSource: Source = {
 /** Asks STS for a JWT, for an `oidc_generic` method. Never detected: an account has to enable it. */
 export const awsWebIdentitySource: Source = {
   signs: [],
+  mintsAnew: true,
   open({ env, audience }) {
     if (!firstValue(env, REGION_VARIABLES))
       throw misconfigured("Set AWS_REGION: only regional STS endpoints have GetWebIdentityToken.");
@@ -75,9 +76,7 @@ function stsSigner(
   env: Environment,
 ): (query: string, request: StsRequest) => Promise<{ url: URL; headers: Headers }> {
   const region = firstValue(env, REGION_VARIABLES);
-  if (region && !/^[a-z0-9-]+$/.test(region)) throw misconfigured("AWS_REGION must be a region: eu-west-1");
-  const endpoint = firstValue(env, ENDPOINT_VARIABLES);
-  const origin = endpoint ? readUrl("AWS_ENDPOINT_URL_STS", endpoint).origin : stsOrigin(region);
+  const { origin } = stsUrl(env);
   // Kept, because the chain caches temporary credentials until shortly before they expire.
   let chain: (() => Promise<AwsCredentials>) | undefined;
 
@@ -95,17 +94,24 @@ function stsSigner(
   };
 }
 
+/** Where the AWS SDKs would find STS. */
+export function stsUrl(env: Environment, defaultRegion?: string): URL {
+  const region = firstValue(env, REGION_VARIABLES) ?? defaultRegion;
+  if (region && !/^[a-z0-9-]+$/.test(region)) throw misconfigured("AWS_REGION must be a region: eu-west-1");
+  return readUrl("AWS_ENDPOINT_URL_STS", firstValue(env, ENDPOINT_VARIABLES) ?? stsOrigin(region));
+}
+
 export function stsOrigin(region: string | undefined): string {
   if (!region) return "https://sts.amazonaws.com";
   if (region.startsWith("cn-")) return `https://sts.${region}.amazonaws.com.cn`;
   return `https://sts.${region}.${region.startsWith("eusc-") ? "amazonaws.eu" : "amazonaws.com"}`;
 }
 
+export const EMPTY_CHAIN = "The AWS credential chain gave no credentials";
+
 /** By its name alone: the SDK's message can quote what a credential_process printed. */
 function explainChainFailure({ name, $fault }: Error & { $fault?: string }): never {
   if ($fault === "server" || /Throttl|Timeout/.test(name))
     throw new LoginError("unavailable", `The AWS credential chain failed (${name}).`);
-  throw noCredential(
-    `The AWS credential chain gave no credentials (${name}). To see why: aws sts get-caller-identity`,
-  );
+  throw noCredential(`${EMPTY_CHAIN} (${name}). To see why: aws sts get-caller-identity`);
 }

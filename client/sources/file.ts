@@ -1,7 +1,7 @@
 import { createReadStream } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { decodeText, excerpt } from "../../shared/util/text.ts";
-import { firstValue } from "../environment.ts";
+import { type Environment, firstValue } from "../environment.ts";
 import { misconfigured, noCredential } from "../errors.ts";
 import { requireJwt } from "./jwt-text.ts";
 import type { Source } from "./source.ts";
@@ -10,10 +10,14 @@ const VARIABLES = ["TOKENFERRY_TOKEN_FILE", "AZURE_FEDERATED_TOKEN_FILE"];
 /** Twice a login's limit, for UTF-16. */
 const MAX_BYTES = 128 * 1024;
 
+export function tokenFileOf(env: Environment): string | undefined {
+  return firstValue(env, VARIABLES);
+}
+
 export const fileSource: Source = {
   signs: VARIABLES,
   open({ env }) {
-    const path = firstValue(env, VARIABLES);
+    const path = tokenFileOf(env);
     if (!path) throw misconfigured("Set TOKENFERRY_TOKEN_FILE, or pass --token-file.");
     return () => readTokenFile(path);
   },

@@ -10,6 +10,7 @@ const CURE = "Give the GitHub Actions job `permissions: id-token: write`.";
 
 export const githubSource: Source = {
   signs: ["ACTIONS_ID_TOKEN_REQUEST_URL", "GITHUB_ACTIONS"],
+  mintsAnew: true,
   open({ env, audience }) {
     const address = variable(env, "ACTIONS_ID_TOKEN_REQUEST_URL");
     const bearer = variable(env, "ACTIONS_ID_TOKEN_REQUEST_TOKEN");

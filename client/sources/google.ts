@@ -12,6 +12,7 @@ const CURE = "Attach a service account. On GKE, annotate the pod's with iam.gke.
 
 export const googleSource: Source = {
   signs: ["GCE_METADATA_HOST", "K_SERVICE", "CLOUD_RUN_JOB", "CLOUD_RUN_WORKER_POOL", "GAE_SERVICE"],
+  mintsAnew: true,
   open({ env, audience }) {
     const host = variable(env, "GCE_METADATA_HOST") ?? "metadata.google.internal";
     const url = new URL(PATH, readUrl("GCE_METADATA_HOST", host.includes("://") ? host : `http://${host}`));

@@ -18,6 +18,8 @@ export interface SourceContext {
 export interface Source {
   /** Variables, any of which shows that this source is the one. */
   signs: readonly string[];
+  /** Whether the platform may sign a new JWT each time that it is asked. */
+  mintsAnew?: true;
   /** Checks the settings, and makes no call. */
   open(context: SourceContext): ReadCredential;
 }

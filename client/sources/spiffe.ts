@@ -10,6 +10,7 @@ import type { Source } from "./source.ts";
 /** A JWT-SVID from the file that a helper keeps fresh, or else from the spire-agent command. */
 export const spiffeSource: Source = {
   signs: ["SPIFFE_ENDPOINT_SOCKET"],
+  mintsAnew: true,
   open({ env, audience }) {
     const file = variable(env, "TOKENFERRY_TOKEN_FILE");
     if (file) return () => readTokenFile(file);

@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { CLOUD_OPTION_NAMES, type CloudOption } from "../consumers/handover.ts";
 import { nearestName } from "../util/nearest.ts";
 import { flag, line, listOf, matching, type Schema, tidied, wholeNumber } from "../util/schema.ts";
 import { excerpt } from "../util/text.ts";
@@ -12,7 +13,16 @@ export const tokenExpiration: Schema<number> = wholeNumber(3600, 86_400);
 /** What the API server allows for all of an object's annotations together. */
 const MAX_ANNOTATION_LENGTH = 256 * 1024;
 
+/** Not the token URL: whoever can edit a service account could have its pods' tokens sent anywhere. */
+const CLOUD_ANNOTATIONS = CLOUD_OPTION_NAMES.filter((name) => name !== "google-token-url");
+
 const SCHEMAS = {
+  // `handoverFor` judges these.
+  ...(Object.fromEntries(CLOUD_ANNOTATIONS.map((name) => [name, line(1024)])) as Record<
+    CloudOption,
+    Schema<string>
+  >),
+  resource: line(1024),
   "client-id": matching(/^[\w.-]+$/, "must be the client_id of a method or an app connection.", 128),
   "tenant-id": matching(/^[A-Za-z0-9][\w.-]*$/, "must be a GUID or a domain name.", 253),
   audience: line(1024),
@@ -33,7 +43,9 @@ export type PodOptions = { [Name in AnnotationName]?: v.InferOutput<(typeof SCHE
 
 function namesIn(dialect: Dialect): AnnotationName[] {
   const names = Object.keys(SCHEMAS) as AnnotationName[];
-  return names.filter((name) => name !== "tenant-id" || dialect.name === "azure");
+  // Azure's dialect points Azure's SDKs at Tokenferry, and the cloud annotations point SDKs at a cloud.
+  const foreign: AnnotationName[] = dialect.name === "azure" ? CLOUD_ANNOTATIONS : ["tenant-id"];
+  return names.filter((name) => !foreign.includes(name));
 }
 
 /** The pod's annotations come before its service account's. An empty one counts as unset: templates leave them. */

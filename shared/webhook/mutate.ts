@@ -1,5 +1,6 @@
 import { excerpt } from "../util/text.ts";
 import { type PodOptions, readOptions, unknownAnnotations } from "./annotations.ts";
+import { CLOUD_PLACE, cloudTokenFor } from "./cloud-token.ts";
 import { Denial } from "./denial.ts";
 import type { Dialect } from "./dialects.ts";
 import {
@@ -9,8 +10,10 @@ import {
   isWindows,
   MAX_CONTAINERS,
   type Pod,
+  SIDECAR_NAME,
+  withoutExpansion,
 } from "./pod.ts";
-import { SIDECAR_NAME, sidecarFor } from "./sidecar.ts";
+import { sidecarFor } from "./sidecar.ts";
 import { tokenFileIn, tokenVolumeFor, volumeAtTokenPath } from "./token-volume.ts";
 
 export interface PodDefaults {
@@ -53,42 +56,64 @@ export function mutatePod(
 
   const audience = options.audience ?? defaults.audience ?? defaults.url;
   const token = tokenVolumeFor(pod, dialect, audience, options["service-account-token-expiration"] ?? 3600);
-  const mount = { name: token.name, mountPath: dialect.mountPath, readOnly: true };
-  const sidecar = sidecarFor(pod, dialect, options, defaults.sidecarImage);
+  const cloud = cloudTokenFor(pod, dialect, options);
+  const sidecar = sidecarFor(pod, dialect, options, cloud, defaults.sidecarImage);
   const common = variablesFor(dialect, options, defaults.url, audience, tokenFileIn(pod, dialect));
-  const forApps = [...common, ...toVariables({ AZURE_POD_IDENTITY_AUTHORITY_HOST: sidecar?.url })];
+  const ofCloud = cloud?.handover.variables({ tokenFile: cloud.file, url: defaults.url, env: {} });
+  const forApps = [
+    ...common,
+    ...toVariables({ AZURE_POD_IDENTITY_AUTHORITY_HOST: sidecar?.url, ...ofCloud }),
+  ];
+  const volumes = [{ ...token, place: dialect }, ...(cloud ? [{ ...cloud, place: CLOUD_PLACE }] : [])];
+  const mountOf = ({ name, place }: (typeof volumes)[number], isAgent: boolean): unknown => ({
+    name,
+    mountPath: place.mountPath,
+    readOnly: !(isAgent && place === CLOUD_PLACE),
+  });
 
   const patch: Addition[] = [];
   const warnings = unknownAnnotations(dialect, ofPod, ofAccount);
-  let isMounted = sidecar?.container !== undefined;
+  const mounted = new Set(sidecar?.container ? volumes : []);
   let lacksClientId = false;
   for (const [path, container] of containersToChange(pod, options)) {
     const isSet = variablesOf(pod, container);
-    const wanted = container.name === SIDECAR_NAME ? common : forApps;
-    const missing = wanted.filter(({ name }) => !isSet(name));
+    const isAgent = container.name === SIDECAR_NAME;
+    const name = excerpt(container.name ?? "", 63);
+    const missing = (isAgent ? common : forApps).filter((variable) => !isSet(variable.name));
     patch.push(...append(`${path}/env`, container.env, missing));
     lacksClientId ||= !isSet("TOKENFERRY_CLIENT_ID") && !isSet("AZURE_CLIENT_ID");
+    const rival = cloud?.handover.rivals.find(isSet);
+    if (rival)
+      warnings.push(`Container ${name} sets ${rival}, which the cloud's SDKs prefer to the sidecar's token.`);
 
-    const existing = volumeAtTokenPath(pod, container, dialect);
-    if (existing === undefined) {
-      patch.push(...append(`${path}/volumeMounts`, container.volumeMounts, [mount]));
-      isMounted = true;
-    } else if (existing !== token.name) {
-      const name = excerpt(container.name ?? "", 63);
-      warnings.push(
-        `Container ${name} keeps its own mount at ${dialect.mountPath}, and must find the token there.`,
-      );
-    }
+    const mounts = volumes.flatMap((volume) => {
+      const existing = volumeAtTokenPath(pod, container, volume.place);
+      if (existing !== undefined && existing !== volume.name)
+        warnings.push(
+          `Container ${name} keeps its own mount at ${volume.place.mountPath}, and must find the token there.`,
+        );
+      if (existing !== undefined) return [];
+      mounted.add(volume);
+      return mountOf(volume, isAgent);
+    });
+    patch.push(...append(`${path}/volumeMounts`, container.volumeMounts, mounts));
   }
 
   if (sidecar?.container) {
     // After the other changes, whose paths count the init containers as they were.
-    const agent = { ...sidecar.container, env: common, volumeMounts: [mount] };
+    const agent = {
+      ...sidecar.container,
+      env: common,
+      volumeMounts: volumes.map((volume) => mountOf(volume, true)),
+    };
     patch.push(
       pod.spec.initContainers ? add("/spec/initContainers/0", agent) : add("/spec/initContainers", [agent]),
     );
   }
-  if (isMounted && token.volume) patch.push(...append("/spec/volumes", pod.spec.volumes, [token.volume]));
+  const added = [...mounted].flatMap(({ volume }) => volume ?? []);
+  patch.push(...append("/spec/volumes", pod.spec.volumes, added));
+  if (options.resource && !sidecar)
+    warnings.push(`The annotation ${dialect.prefix}resource is ignored: only the sidecar reads it.`);
   if (lacksClientId && !options["client-id"])
     warnings.push(`No client id is set. Add the annotation ${dialect.prefix}client-id to the pod.`);
   return { patch, warnings };
@@ -132,11 +157,6 @@ function toVariables(values: Record<string, string | undefined>): Variable[] {
   return Object.entries(values).flatMap(([name, value]) =>
     value === undefined ? [] : [{ name, value: withoutExpansion(value) }],
   );
-}
-
-/** The kubelet would replace `$(NAME)` with that variable, which may be a secret. */
-export function withoutExpansion(value: string): string {
-  return value.split("$").join("$$");
 }
 
 /** Windows does not tell the names of variables apart by case. */

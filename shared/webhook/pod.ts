@@ -11,6 +11,8 @@ function list<Entries extends v.ObjectEntries>(
   return v.nullish(v.array(v.object(entries)));
 }
 
+export const SIDECAR_NAME = "tokenferry-agent";
+
 /** Apart from the sidecar. A patch grows with each container, and anyone may ask for one. */
 export const MAX_CONTAINERS = 500;
 
@@ -51,6 +53,7 @@ export const podSchema = v.object({
 
 export type Pod = v.InferOutput<typeof podSchema>;
 export type Container = NonNullable<Pod["spec"]["containers"]>[number];
+export type Volume = NonNullable<Pod["spec"]["volumes"]>[number];
 export type Annotations = Readonly<Record<string, string>>;
 
 export function allContainers({ spec }: Pod): Container[] {
@@ -68,4 +71,9 @@ export function serviceAccountOf({ spec }: Pod): string {
 /** The API server's copy of a static pod. It may not refer to a service account's token. */
 export function isMirror({ metadata }: Pod): boolean {
   return metadata?.annotations?.["kubernetes.io/config.mirror"] !== undefined;
+}
+
+/** The kubelet would replace `$(NAME)` with that variable, which may be a secret. */
+export function withoutExpansion(value: string): string {
+  return value.split("$").join("$$");
 }

@@ -1,6 +1,6 @@
 import type { JsonObject } from "../util/json.ts";
 import type { Dialect } from "./dialects.ts";
-import { type Container, isWindows, type Pod } from "./pod.ts";
+import { type Container, isWindows, type Pod, type Volume } from "./pod.ts";
 
 /** PATH_MAX. No longer path can be mounted. */
 const MAX_PATH_LENGTH = 4096;
@@ -11,29 +11,41 @@ export interface TokenVolume {
   volume: JsonObject | undefined;
 }
 
+export type TokenPlace = Pick<Dialect, "volumeName" | "mountPath" | "fileName">;
+
 /** A volume that merely has our name is not mounted anywhere: it may hold what only one container should see. */
-export function tokenVolumeFor(
+export function freeVolume(
   pod: Pod,
-  { volumeName, fileName: path }: Dialect,
-  audience: string,
-  expirationSeconds: number,
+  { volumeName }: TokenPlace,
+  content: JsonObject,
+  isOurs: (volume: Volume) => boolean,
 ): TokenVolume {
   const volumes = new Map(pod.spec.volumes?.map((volume) => [volume.name, volume]));
   for (let attempt = 1; ; attempt++) {
     const name = attempt === 1 ? volumeName : `${volumeName}-${attempt}`;
-    if (!volumes.has(name)) {
-      const sources = [{ serviceAccountToken: { audience, expirationSeconds, path } }];
-      return { name, volume: { name, projected: { sources } } };
-    }
-    const [source, ...others] = volumes.get(name)?.projected?.sources ?? [];
-    const token = source?.serviceAccountToken;
-    if (others.length === 0 && token?.audience === audience && token.path === path)
-      return { name, volume: undefined };
+    const existing = volumes.get(name);
+    if (!existing) return { name, volume: { name, ...content } };
+    if (isOurs(existing)) return { name, volume: undefined };
   }
 }
 
+export function tokenVolumeFor(
+  pod: Pod,
+  place: TokenPlace,
+  audience: string,
+  expirationSeconds: number,
+): TokenVolume {
+  const path = place.fileName;
+  const sources = [{ serviceAccountToken: { audience, expirationSeconds, path } }];
+  return freeVolume(pod, place, { projected: { sources } }, ({ projected }) => {
+    const [source, ...others] = projected?.sources ?? [];
+    const token = source?.serviceAccountToken;
+    return others.length === 0 && token?.audience === audience && token.path === path;
+  });
+}
+
 /** On Windows the kubelet mounts a path with no drive on C:, which need not be the process's current drive. */
-export function tokenFileIn(pod: Pod, { mountPath, fileName }: Dialect): string {
+export function tokenFileIn(pod: Pod, { mountPath, fileName }: TokenPlace): string {
   const path = `${mountPath}/${fileName}`;
   return isWindows(pod) ? `C:${path.replaceAll("/", "\\")}` : path;
 }
@@ -42,7 +54,7 @@ export function tokenFileIn(pod: Pod, { mountPath, fileName }: Dialect): string 
 export function volumeAtTokenPath(
   pod: Pod,
   { volumeMounts }: Container,
-  { mountPath, fileName }: Dialect,
+  { mountPath, fileName }: TokenPlace,
 ): string | undefined {
   const tokenPaths = [mountPath, `${mountPath}/${fileName}`];
   const taken = volumeMounts?.find(

@@ -1,5 +1,6 @@
 import type { JsonObject } from "../../../shared/util/json.ts";
-import { type PodDefaults, withoutExpansion } from "../../../shared/webhook/mutate.ts";
+import type { PodDefaults } from "../../../shared/webhook/mutate.ts";
+import { withoutExpansion } from "../../../shared/webhook/pod.ts";
 import { LOCKED_DOWN } from "../../../shared/webhook/sidecar.ts";
 import type { KubernetesObject } from "../objects.ts";
 import { accountWithRule } from "./accounts.ts";

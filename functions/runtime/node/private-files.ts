@@ -4,13 +4,15 @@ import * as v from "valibot";
 import { SettingError } from "../../../shared/util/errors.ts";
 import { decodeText } from "../../../shared/util/text.ts";
 
-/** Replaces a file atomically and durably, with mode 0600. A reader sees the old content or the new. */
-export async function writePrivateFile(path: string, content: string): Promise<void> {
+/** Replaces a file atomically and durably, by default with mode 0600. A reader sees the old content or the new. */
+export async function writePrivateFile(path: string, content: string, mode?: number): Promise<void> {
   const temporary = `${path}.${crypto.randomUUID()}.tmp`;
   try {
     const file = await open(temporary, "wx", 0o600);
     await file
       .writeFile(content)
+      // Not in `open`, where the umask would narrow it.
+      .then(() => (mode === undefined ? undefined : file.chmod(mode)))
       .then(() => file.sync())
       .finally(() => file.close());
     await rename(temporary, path);

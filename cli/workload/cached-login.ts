@@ -1,0 +1,59 @@
+import { DEFAULT_RETRIES } from "../../client/client.ts";
+import { type Credential, createClient, type IssuedToken } from "../../client/index.ts";
+import { readSettings, type Settings } from "../../client/settings.ts";
+import { SOURCES } from "../../client/sources/detect.ts";
+import { type Expiring, TokenCache } from "../../client/token-cache.ts";
+import { decodeJwt } from "../../shared/jwt/decode.ts";
+import { sleep } from "../../shared/util/async.ts";
+import { cachedOnDisk } from "./disk-cache.ts";
+import { clientOptions, LOGIN_FLAGS, type LoginValues } from "./login-flags.ts";
+
+export const CACHED_LOGIN_FLAGS = { ...LOGIN_FLAGS, "no-cache": { type: "boolean" } } as const;
+
+export const CACHE_HELP = `  --no-cache         Neither read nor write the cache (TOKENFERRY_CACHE_DIR, or ~/.cache/tokenferry)`;
+
+/** What is made of a token, and what that depends on besides. */
+export interface Exchange<Result> {
+  key: unknown;
+  run(issued: IssuedToken): Promise<Result>;
+}
+
+export const NO_EXCHANGE: Exchange<IssuedToken> = { key: "token", run: async (issued) => issued };
+
+/** For a helper that another program starts anew for each call. */
+export async function cachedLogin<Result extends Expiring>(
+  values: LoginValues & { "no-cache"?: boolean | undefined },
+  exchange: Exchange<Result>,
+): Promise<Result> {
+  const options = await clientOptions(values);
+  const settings = readSettings(options);
+  const { url, fields } = settings;
+
+  async function attempt(): Promise<Result> {
+    // Read once, so that a result is never filed under another credential than the one that got it.
+    const credential = await settings.readCredential();
+    const client = createClient({ ...options, tokenFile: undefined, source: () => credential, retries: 0 });
+    const obtain = async (): Promise<Result> => exchange.run(await client.issuedToken());
+    const key = [url, fields, options.tls, identityOf(credential, settings), exchange.key];
+    return values["no-cache"] ? obtain() : cachedOnDisk(key, obtain);
+  }
+  const retries = options.retries ?? DEFAULT_RETRIES;
+  return new TokenCache({
+    logIn: attempt,
+    retries,
+    onRefreshError: () => undefined,
+    now: Date.now,
+    sleep,
+  }).get();
+}
+
+/** The credential, without what changes each time that the same workload asks its platform for one. */
+function identityOf(credential: Credential, { source }: Settings): unknown {
+  if (typeof credential !== "string") {
+    const { authorization = "", "x-amz-date": _signedAt, ...headers } = credential.aws_signed_headers;
+    return [credential.aws_signed_url, /Credential=[^/]*/.exec(authorization)?.[0], headers];
+  }
+  if (!(source && SOURCES[source].mintsAnew)) return credential;
+  const { iat, nbf, exp, jti, ...claims } = decodeJwt(credential)?.exactClaims ?? {};
+  return claims;
+}
