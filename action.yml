@@ -22,7 +22,7 @@ inputs:
   aws-role-arn:
     description: Lets the AWS CLI and SDKs assume this role in the job's later steps.
   aws-session-name:
-    description: The name of that role's session. Default tokenferry.
+    description: The name of that role's session. Default tokenferry-<the token's jti>.
   azure-client-id:
     description: Lets Azure's SDKs act as this app or managed identity in the job's later steps. It needs azure-tenant-id.
   azure-tenant-id:

@@ -3,7 +3,7 @@ import { input, StepError, variable } from "./runner.mjs";
 
 /**
  * @typedef {object} Handover
- * @property {(tokenFile: string, serviceUrl: string) => Record<string, string>} variables
+ * @property {(tokenFile: string, token: string, serviceUrl: string) => Record<string, string>} variables
  * @property {string[]} rivals Variables for credentials that an SDK would prefer to ours.
  * @property {(tokenFile: string) => string} [config] The text of `<tokenFile>.json`.
  */
@@ -22,14 +22,17 @@ function required(name, pattern, what) {
 /** @returns {Handover} */
 function aws() {
   const AWS_ROLE_ARN = required("aws-role-arn", /^arn:aws[a-z-]*:iam::\d{12}:role\/[!-~]+$/, "a role's ARN");
-  const AWS_ROLE_SESSION_NAME = input("aws-session-name")
-    ? required("aws-session-name", /^[\w+=,.@-]{2,64}$/, "2 to 64 letters, digits and _+=,.@-")
-    : "tokenferry";
+  const session =
+    input("aws-session-name") &&
+    required("aws-session-name", /^[\w+=,.@-]{2,64}$/, "2 to 64 letters, digits and _+=,.@-");
+  /** @param {string} token */
+  const jtiOf = (token) => JSON.parse(Buffer.from(token.split(".")[1] ?? "", "base64url").toString()).jti;
   return {
-    variables: (tokenFile) => ({
+    variables: (tokenFile, token) => ({
       AWS_ROLE_ARN,
-      AWS_ROLE_SESSION_NAME,
+      AWS_ROLE_SESSION_NAME: session ?? `tokenferry-${jtiOf(token)}`,
       AWS_WEB_IDENTITY_TOKEN_FILE: tokenFile,
+      AWS_SHARED_CREDENTIALS_FILE: `${tokenFile}.no-keys`,
     }),
     rivals: [
       "AWS_ACCESS_KEY_ID",
@@ -53,7 +56,7 @@ function azure() {
   /** @param {string} url */
   const bare = (url) => url.replace(/\/$/, "");
   return {
-    variables: (tokenFile, serviceUrl) => ({
+    variables: (tokenFile, _token, serviceUrl) => ({
       AZURE_CLIENT_ID,
       AZURE_TENANT_ID,
       AZURE_FEDERATED_TOKEN_FILE: tokenFile,

@@ -21,7 +21,7 @@ function handOver({ variables, rivals, config }, { token, seconds }) {
   replaceFile(tokenFile, token);
   if (config) replaceFile(`${tokenFile}.json`, config(tokenFile));
   setValues("GITHUB_ENV", {
-    ...variables(tokenFile, serviceUrl().href),
+    ...variables(tokenFile, token, serviceUrl().href),
     // Or a later tokenferry command would detect the cloud's variables, and log in with our own token.
     ...(!variable("TOKENFERRY_TOKEN_FILE") && {
       TOKENFERRY_SOURCE: variable("TOKENFERRY_SOURCE") ?? "github",

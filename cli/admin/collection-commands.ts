@@ -59,7 +59,10 @@ export const connections: Command = commandGroup(
   "app-connections",
   {
     ...collectionActions(CONNECTIONS),
-    ...switchActions(CONNECTIONS, "Stops the logins of all its methods."),
+    ...switchActions(
+      CONNECTIONS,
+      "Stops every login for it. Its methods still reach their other connections.",
+    ),
     setup,
   },
   "tokenferry app-connections create --name ledger --scopes ledger:read,ledger:write",

@@ -2,6 +2,7 @@ import { access, constants, lstat } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { createClient } from "../../client/index.ts";
 import { listen } from "../../functions/runtime/node/listen.ts";
+import { configFileOf } from "../../shared/consumers/handover.ts";
 import { isoSeconds, toSeconds } from "../../shared/util/time.ts";
 import { type Command, EXIT, readArguments, readPort, stopSignal, usageError } from "../command.ts";
 import { cloudFlags, GOOGLE_HELP, handoverFromFlags } from "./cloud-flags.ts";
@@ -48,12 +49,13 @@ export const run: Command = reportingLoginErrors(async (args) => {
   const port = portText === undefined ? undefined : readPort("--imds-port", portText);
   const { TOKENFERRY_TOKEN_FILE, AZURE_FEDERATED_TOKEN_FILE } = process.env;
   const inputs = [values["token-file"], TOKENFERRY_TOKEN_FILE, AZURE_FEDERATED_TOKEN_FILE, values.key];
-  if (out && inputs.some((path) => path && resolve(path) === resolve(out)))
+  const outputs = out ? [resolve(out), ...(handover ? [configFileOf(resolve(out))] : [])] : [];
+  if (inputs.some((path) => path && outputs.includes(resolve(path))))
     throw usageError("--out would overwrite the workload's own credential. Choose another file.");
 
   const stopped = stopSignal();
   const client = createClient({ ...(await clientOptions(values)), onRefreshError });
-  if (out) await requireWritable(out);
+  for (const path of outputs) await requireWritable(path);
   const file = out ? tokenFileAt(resolve(out), handover, mode) : undefined;
   if (port !== undefined) {
     const bound = await listen(createImdsServer(client, resources), "127.0.0.1", port);

@@ -5,7 +5,7 @@ import { readErrorCode, xmlText } from "../../shared/identity/aws_iam/sts-reply.
 import { decodeJwt } from "../../shared/jwt/decode.ts";
 import { excerpt, showInvisible } from "../../shared/util/text.ts";
 
-export interface RoleRequest {
+interface RoleRequest {
   RoleArn: string;
   RoleSessionName: string;
   DurationSeconds?: string;

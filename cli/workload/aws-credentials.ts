@@ -1,12 +1,12 @@
 import { LoginError } from "../../client/index.ts";
 import { EMPTY_CHAIN, stsUrl } from "../../client/sources/aws.ts";
-import { CLOUD_OPTIONS, type CloudOption, DEFAULT_SESSION_NAME } from "../../shared/consumers/handover.ts";
+import { CLOUD_OPTIONS, type CloudOption, defaultSessionName } from "../../shared/consumers/handover.ts";
 import { addressKind } from "../../shared/net/address.ts";
 import { isoSeconds, toSeconds } from "../../shared/util/time.ts";
 import { type Command, EXIT, readArguments, usageError } from "../command.ts";
-import { assumeRole, type RoleRequest } from "./assume-role.ts";
-import { CACHE_HELP, CACHED_LOGIN_FLAGS, cachedLogin } from "./cached-login.ts";
-import { LOGIN_HELP, reportingLoginErrors } from "./login-flags.ts";
+import { assumeRole } from "./assume-role.ts";
+import { cachedLogin } from "./cached-login.ts";
+import { CACHE_HELP, CACHED_LOGIN_FLAGS, LOGIN_HELP, reportingLoginErrors } from "./login-flags.ts";
 
 const HELP = `Logs in, assumes an AWS role with the token, and prints what a profile's credential_process must.
 It finds STS by AWS_ENDPOINT_URL_STS or AWS_REGION, and caches the credentials.
@@ -14,7 +14,7 @@ It finds STS by AWS_ENDPOINT_URL_STS or AWS_REGION, and caches the credentials.
 Usage: tokenferry aws-credentials --role-arn ARN [options]
 
   --role-arn ARN     The role to assume
-  --session-name N   Its session's name (default ${DEFAULT_SESSION_NAME})
+  --session-name N   Its session's name (default tokenferry-<the token's jti>)
   --duration-seconds N
                      From 900 to the role's maximum (default 3600)
 ${LOGIN_HELP}
@@ -27,7 +27,7 @@ Example, in ~/.aws/config:
 const FLAGS = {
   ...CACHED_LOGIN_FLAGS,
   "role-arn": { type: "string", default: "" },
-  "session-name": { type: "string", default: DEFAULT_SESSION_NAME },
+  "session-name": { type: "string" },
   "duration-seconds": { type: "string" },
 } as const;
 
@@ -51,9 +51,10 @@ export const run: Command = reportingLoginErrors(async (args) => {
     !(/^\d+$/.test(duration) && Number(duration) >= 900 && Number(duration) <= 43_200)
   )
     throw usageError("--duration-seconds must be a number from 900 to 43200.");
-  const request: RoleRequest = {
+  const name = values["session-name"];
+  const request = {
     RoleArn: checked("--role-arn", values["role-arn"], "aws-role-arn"),
-    RoleSessionName: checked("--session-name", values["session-name"], "aws-session-name"),
+    ...(name !== undefined && { RoleSessionName: checked("--session-name", name, "aws-session-name") }),
     ...(duration && { DurationSeconds: duration }),
   };
   const [, partition = "", , , AccountId] = request.RoleArn.split(":");
@@ -64,7 +65,7 @@ export const run: Command = reportingLoginErrors(async (args) => {
 
   const { expiresAt, ...keys } = await cachedLogin(values, {
     key: [sts.href, request],
-    run: ({ token }) => assumeRole(sts, request, token),
+    run: ({ token }) => assumeRole(sts, { RoleSessionName: defaultSessionName(token), ...request }, token),
   }).catch((error: unknown) => {
     const isOfChain = error instanceof LoginError && error.message.startsWith(EMPTY_CHAIN);
     throw isOfChain ? usageError(`${error.message}\n${OWN_PROFILE}`) : error;

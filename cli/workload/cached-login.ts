@@ -6,36 +6,39 @@ import { type Expiring, TokenCache } from "../../client/token-cache.ts";
 import { decodeJwt } from "../../shared/jwt/decode.ts";
 import { sleep } from "../../shared/util/async.ts";
 import { cachedOnDisk } from "./disk-cache.ts";
-import { clientOptions, LOGIN_FLAGS, type LoginValues } from "./login-flags.ts";
-
-export const CACHED_LOGIN_FLAGS = { ...LOGIN_FLAGS, "no-cache": { type: "boolean" } } as const;
-
-export const CACHE_HELP = `  --no-cache         Neither read nor write the cache (TOKENFERRY_CACHE_DIR, or ~/.cache/tokenferry)`;
+import { clientOptions, type LoginValues } from "./login-flags.ts";
 
 /** What is made of a token, and what that depends on besides. */
-export interface Exchange<Result> {
+interface Exchange<Result> {
   key: unknown;
   run(issued: IssuedToken): Promise<Result>;
 }
 
-export const NO_EXCHANGE: Exchange<IssuedToken> = { key: "token", run: async (issued) => issued };
-
 /** For a helper that another program starts anew for each call. */
 export async function cachedLogin<Result extends Expiring>(
-  values: LoginValues & { "no-cache"?: boolean | undefined },
+  values: LoginValues,
   exchange: Exchange<Result>,
 ): Promise<Result> {
   const options = await clientOptions(values);
   const settings = readSettings(options);
   const { url, fields } = settings;
 
+  // When only the exchange has failed, a retry does not log in again: the credential may be for a single use.
+  let login: { key: unknown; issued: IssuedToken } | undefined;
   async function attempt(): Promise<Result> {
+    const cached = (key: unknown, obtain: () => Promise<Result>): Promise<Result> =>
+      values["no-cache"] ? obtain() : cachedOnDisk(key, obtain);
+    const earlier = login;
+    if (earlier) return cached(earlier.key, () => exchange.run(earlier.issued));
+
     // Read once, so that a result is never filed under another credential than the one that got it.
     const credential = await settings.readCredential();
-    const client = createClient({ ...options, tokenFile: undefined, source: () => credential, retries: 0 });
-    const obtain = async (): Promise<Result> => exchange.run(await client.issuedToken());
     const key = [url, fields, options.tls, identityOf(credential, settings), exchange.key];
-    return values["no-cache"] ? obtain() : cachedOnDisk(key, obtain);
+    return cached(key, async () => {
+      const client = createClient({ ...options, tokenFile: undefined, source: () => credential, retries: 0 });
+      login = { key, issued: await client.issuedToken() };
+      return exchange.run(login.issued);
+    });
   }
   const retries = options.retries ?? DEFAULT_RETRIES;
   return new TokenCache({

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtemp, rm } from "node:fs/promises";
-import { constants, tmpdir } from "node:os";
+import { mkdtemp, readFile, rm } from "node:fs/promises";
+import { constants, homedir, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { isatty } from "node:tty";
 import type { Environment } from "../../client/environment.ts";
@@ -24,12 +24,12 @@ ${LOGIN_HELP}
 
 With the options of one cloud, it keeps a token file fresh, and points that cloud's SDKs at it:
   --aws-role-arn ARN             The role to assume
-  --aws-session-name NAME        Its session's name (default tokenferry)
+  --aws-session-name NAME        Its session's name (default tokenferry-<the token's jti>)
   --azure-client-id ID           The app or managed identity to act as
   --azure-tenant-id ID           Its tenant
 ${GOOGLE_HELP}
 
-Examples:
+Example:
   tokenferry exec --scope ledger:write -- ./deploy.sh production
   tokenferry exec --aws-role-arn arn:aws:iam::111122223333:role/deploy -- aws s3 ls`;
 
@@ -52,6 +52,7 @@ export const run: Command = reportingLoginErrors(async (args) => {
   const env = { ...process.env, TOKENFERRY_TOKEN: token };
   if (!handover) return runCommand(command, commandArgs, env);
 
+  if (values["aws-role-arn"]) await warnOfDefaultProfile();
   // Only this user can enter it.
   const directory = await mkdtemp(join(resolve(tmpdir()), "tokenferry-")).catch(
     ({ code }: NodeJS.ErrnoException) => {
@@ -85,11 +86,24 @@ function withCloud(
   const ownFile = source === "file" ? (options.tokenFile ?? tokenFileOf(env)) : undefined;
   return {
     ...Object.fromEntries(Object.entries(env).filter(([name]) => !handover.rivals.includes(name))),
-    ...handover.variables({ tokenFile, url, env }),
+    ...handover.variables({ tokenFile, token: env.TOKENFERRY_TOKEN, url, env }),
     // Or a tokenferry that the command runs would detect the cloud's variables, and log in with our own token.
     TOKENFERRY_SOURCE: source,
     ...(ownFile && { TOKENFERRY_TOKEN_FILE: resolve(ownFile) }),
   };
+}
+
+/** That file cannot be hidden as the keys' file is, because it also has the region. */
+async function warnOfDefaultProfile(): Promise<void> {
+  const config = await readFile(
+    process.env.AWS_CONFIG_FILE || join(homedir(), ".aws", "config"),
+    "utf8",
+  ).catch(() => "");
+  const profile = config.split(/^\s*\[/m).find((section) => /^(profile )?default\]/.test(section)) ?? "";
+  if (/^\s*(aws_access_key_id|credential_process|role_arn|sso_\w+|login_session)\s*=/m.test(profile))
+    console.error(
+      "warning: AWS's config file gives the default profile credentials, which some SDKs prefer to the role.",
+    );
 }
 
 async function runCommand(

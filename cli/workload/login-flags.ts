@@ -36,7 +36,11 @@ export const LOGIN_HELP = `  --url URL          The service (default TOKENFERRY_
   --ca FILE          The CA of the service's own certificate
   --retries N        How often to try again in an outage (default 3)`;
 
-export type LoginValues = ReturnType<typeof readArguments<typeof LOGIN_FLAGS>>["values"];
+export const CACHED_LOGIN_FLAGS = { ...LOGIN_FLAGS, "no-cache": { type: "boolean" } } as const;
+
+export const CACHE_HELP = `  --no-cache         Neither read nor write the cache (TOKENFERRY_CACHE_DIR, or ~/.cache/tokenferry)`;
+
+export type LoginValues = ReturnType<typeof readArguments<typeof CACHED_LOGIN_FLAGS>>["values"];
 
 export async function clientOptions(values: LoginValues): Promise<ClientOptions> {
   if (values.retries !== undefined && !/^\d{1,4}$/.test(values.retries))

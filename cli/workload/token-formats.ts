@@ -5,7 +5,9 @@ import { describeFault, SettingError } from "../../shared/util/errors.ts";
 import { parseTrustedObject } from "../../shared/util/json.ts";
 import { showInvisible } from "../../shared/util/text.ts";
 import { isoSeconds, toSeconds } from "../../shared/util/time.ts";
-import { type Command, CommandError, EXIT, HelpRequest } from "../command.ts";
+import { type Command, CommandError, EXIT, HelpRequest, usageError } from "../command.ts";
+import { cachedLogin } from "./cached-login.ts";
+import type { LoginValues } from "./login-flags.ts";
 
 /** Neither reader leaves a margin, and kubectl does not repeat a request that came too late. */
 function earlyExpiry({ expiresAt }: IssuedToken): number {
@@ -14,7 +16,7 @@ function earlyExpiry({ expiresAt }: IssuedToken): number {
 
 const EXEC_API = "client.authentication.k8s.io";
 
-export async function printForKubectl(issued: IssuedToken): Promise<void> {
+async function printForKubectl(issued: IssuedToken): Promise<void> {
   // kubectl takes only the version that its kubeconfig names.
   const asked = parseTrustedObject(process.env.KUBERNETES_EXEC_INFO ?? "")?.apiVersion;
   const credential = {
@@ -27,7 +29,7 @@ export async function printForKubectl(issued: IssuedToken): Promise<void> {
 
 const TOKEN_TYPE = "urn:ietf:params:oauth:token-type";
 
-export async function printForGoogle(issued: IssuedToken): Promise<void> {
+async function printForGoogle(issued: IssuedToken): Promise<void> {
   const asked = variable(process.env, "GOOGLE_EXTERNAL_ACCOUNT_TOKEN_TYPE");
   const reply = JSON.stringify({
     version: 1,
@@ -39,6 +41,17 @@ export async function printForGoogle(issued: IssuedToken): Promise<void> {
   const outputFile = variable(process.env, "GOOGLE_EXTERNAL_ACCOUNT_OUTPUT_FILE");
   if (outputFile) await writePrivateFile(outputFile, reply);
   console.log(reply);
+}
+
+const PRINTERS = new Map([
+  ["kubectl", printForKubectl],
+  ["google", printForGoogle],
+]);
+
+export async function printInFormat(format: string, values: LoginValues): Promise<void> {
+  const print = PRINTERS.get(format);
+  if (!print) throw usageError(`--format must be ${[...PRINTERS.keys()].join(" or ")}.`);
+  await print(await cachedLogin(values, { key: "token", run: async (issued) => issued }));
 }
 
 const GOOGLE_CODES: Partial<Record<number, string>> = {

@@ -2,9 +2,13 @@ import { createClient } from "../../client/index.ts";
 import { showInvisible } from "../../shared/util/text.ts";
 import { isoSeconds, toSeconds } from "../../shared/util/time.ts";
 import { type Command, EXIT, readArguments, usageError } from "../command.ts";
-import { CACHE_HELP, CACHED_LOGIN_FLAGS, cachedLogin, NO_EXCHANGE } from "./cached-login.ts";
-import { clientOptions, LOGIN_HELP, reportingLoginErrors } from "./login-flags.ts";
-import { printForGoogle, printForKubectl, reportingToGoogle } from "./token-formats.ts";
+import {
+  CACHE_HELP,
+  CACHED_LOGIN_FLAGS,
+  clientOptions,
+  LOGIN_HELP,
+  reportingLoginErrors,
+} from "./login-flags.ts";
 
 const HELP = `Finds this workload's credential, logs in with it, and prints the token and nothing else.
 
@@ -23,18 +27,14 @@ Example:
 
 const FLAGS = { ...CACHED_LOGIN_FLAGS, json: { type: "boolean" }, format: { type: "string" } } as const;
 
-const PRINTERS = new Map([
-  ["kubectl", printForKubectl],
-  ["google", printForGoogle],
-]);
+/** Loaded on use, with the cache, so that the plain command starts faster. */
+const loadFormats = (): Promise<typeof import("./token-formats.ts")> => import("./token-formats.ts");
 
 const printToken: Command = reportingLoginErrors(async (args) => {
   const { values } = readArguments(args, FLAGS, HELP);
   if (values.format !== undefined) {
-    const print = PRINTERS.get(values.format);
-    if (!print) throw usageError(`--format must be ${[...PRINTERS.keys()].join(" or ")}.`);
     if (values.json) throw usageError("Pass --format or --json, not both.");
-    await print(await cachedLogin(values, NO_EXCHANGE));
+    await (await loadFormats()).printInFormat(values.format, values);
     return EXIT.ok;
   }
   const { token, tokenType, scope, expiresAt } = await createClient(
@@ -51,10 +51,10 @@ const printToken: Command = reportingLoginErrors(async (args) => {
   return EXIT.ok;
 });
 
-export const run: Command = (args) => {
+export const run: Command = async (args) => {
   // Before the arguments are judged, since a mistake in them must be reported in Google's way too.
   const isForGoogle = args.some(
     (arg, at) => arg === "--format=google" || (arg === "--format" && args[at + 1] === "google"),
   );
-  return (isForGoogle ? reportingToGoogle(printToken) : printToken)(args);
+  return (isForGoogle ? (await loadFormats()).reportingToGoogle(printToken) : printToken)(args);
 };

@@ -1,9 +1,6 @@
 import { shellQuoted } from "../util/text.ts";
 import { SOURCE_IDENTITY_CLAIM, TAGS_CLAIM } from "./aws-claims.ts";
-import { type Consumer, jsonInput, type Trust, tooLong } from "./consumer.ts";
-
-/** Only the account that runs the script knows the provider's ARN. */
-const PROVIDER_MARK = "<provider>";
+import { type Consumer, FROM_SHELL, type Trust, tooLong, writeJson } from "./consumer.ts";
 
 /** Policies read `${…}` as a variable, and StringLike reads `*` and `?` as wildcards. */
 function literal(text: string, special: RegExp): string {
@@ -18,7 +15,7 @@ function trustPolicy({ audience, subject, addedClaims }: Trust, host: string): u
   };
   const statement = {
     Effect: "Allow",
-    Principal: { Federated: PROVIDER_MARK },
+    Principal: { Federated: FROM_SHELL },
     // Without these, a token that has the claim fails outright.
     Action: [
       "sts:AssumeRoleWithWebIdentity",
@@ -45,7 +42,7 @@ export const aws: Consumer = {
       ...tooLong("AWS", "a subject", sub.length, 255),
     ],
   },
-  takesPatterns: true,
+  patterns: { byWildcard: true },
   issuerProblem: (issuer) =>
     new URL(issuer).port || issuer.length > 255
       ? "AWS takes an issuer URL with no port, of at most 255 characters."
@@ -64,7 +61,7 @@ aws iam get-open-id-connect-provider --open-id-connect-provider-arn "$PROVIDER" 
 aws iam add-client-id-to-open-id-connect-provider --open-id-connect-provider-arn "$PROVIDER" \\
   --client-id=${shellQuoted(trust.audience)}
 
-sed "s|${PROVIDER_MARK}|$PROVIDER|" > trust-policy.json ${jsonInput(trustPolicy(trust, host))}
+${writeJson("trust-policy.json", "$PROVIDER", trustPolicy(trust, host))}
 aws iam create-role --role-name "$ROLE" --assume-role-policy-document file://trust-policy.json \\
   --query Role.Arn --output text`;
   },

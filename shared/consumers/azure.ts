@@ -1,4 +1,4 @@
-import { type Consumer, jsonInput, tooLong } from "./consumer.ts";
+import { type Consumer, FROM_SHELL, tooLong, writeJson } from "./consumer.ts";
 
 const MAX_LENGTH = 600;
 
@@ -27,12 +27,13 @@ export const azure: Consumer = {
       ...tooLong("Entra", "a subject", sub.length, MAX_LENGTH),
     ],
   },
-  takesPatterns: false,
+  patterns: {},
   issuerProblem: (issuer) => tooLong("Entra", "an issuer URL", issuer.length, MAX_LENGTH)[0],
 
   script: ({ issuer, audience, subject: [subject], name }) =>
     `# Run it as an owner of the app registration whose application (client) id is in APP_ID.
 # An app takes 20 credentials, each with a name of its own, and a new one needs some minutes to work.
-sed "s|<name>|\${CREDENTIAL:-${name}}|" > credential.json ${jsonInput({ name: "<name>", issuer, subject, audiences: [audience] })}
+CREDENTIAL=\${CREDENTIAL:-${name}}
+${writeJson("credential.json", "$CREDENTIAL", { name: FROM_SHELL, issuer, subject, audiences: [audience] })}
 az ad app federated-credential create --id "\${APP_ID:?}" --parameters @credential.json`,
 };

@@ -20,7 +20,7 @@ export interface Trust {
   subject: SubjectPin;
   /** Of the method, when `subject` stands for all of its workloads. */
   clientId: string | undefined;
-  /** For what is made there: lower-case letters, digits and hyphens, 4 to 32 of them. */
+  /** For what is made there: lower-case letters, digits and hyphens, up to 63. */
   name: string;
   /** The names of the claims that the method adds. */
   addedClaims: string[];
@@ -33,8 +33,8 @@ export interface Consumer {
   preset: { summary: string; audience: string; advice: string };
   /** For one that can be told by its audience: whether this is one, and why it would refuse a token. */
   limits?: { isAudience(audience: string): boolean; broken(token: TokenFacts): string[] };
-  /** Whether its trust can name more than exact subjects. */
-  takesPatterns: boolean;
+  /** How its trust can name more than one exact subject. */
+  patterns: { byWildcard?: true; byClientId?: true };
   /** What it asks of the issuer's URL, beyond https. */
   issuerProblem?(issuer: string): string | undefined;
   /** Lines for sh that make it trust us. */
@@ -56,4 +56,12 @@ export function tooLong(
 /** The shell changes nothing in it, and no line of JSON can be the word that ends it. */
 export function jsonInput(document: unknown): string {
   return `<<'JSON'\n${JSON.stringify(document, null, 2)}\nJSON`;
+}
+
+/** Stands for a value that only the shell knows. */
+export const FROM_SHELL = "<from the shell>";
+
+/** Writes a document whose first FROM_SHELL becomes `value`. It must come before any text of the admin's. */
+export function writeJson(file: string, value: string, document: unknown): string {
+  return `sed "1,/${FROM_SHELL}/s|${FROM_SHELL}|${value}|" > ${file} ${jsonInput(document)}`;
 }

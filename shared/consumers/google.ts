@@ -1,20 +1,9 @@
-import { invalidField } from "../util/errors.ts";
 import { shellQuoted, utf8 } from "../util/text.ts";
-import { type Consumer, type Trust, tooLong } from "./consumer.ts";
+import { type Consumer, tooLong } from "./consumer.ts";
 
 /** A workload identity provider's resource name, in any of its three spellings. */
 export const GOOGLE_PROVIDER =
   /^(?:(?:https:)?\/\/iam\.googleapis\.com\/)?(projects\/(\d+)\/locations\/global\/workloadIdentityPools\/([a-z0-9-]+)\/providers\/([a-z0-9-]+))$/;
-
-/** An IAM member, up to the pool's name and behind it. */
-function memberOf({ subject, clientId }: Trust): [scheme: string, suffix: string] {
-  if (subject.length === 1) return ["principal", `subject/${subject[0]}`];
-  if (clientId) return ["principalSet", `attribute.client_id/${clientId}`];
-  throw invalidField(
-    "subject",
-    "must be exact: Google takes no wildcard. To trust all of a method's, name that.",
-  );
-}
 
 export const google: Consumer = {
   label: "Google Cloud",
@@ -37,25 +26,32 @@ export const google: Consumer = {
       ...tooLong("Google", "a subject", utf8.encode(sub).length, 127, "bytes"),
     ],
   },
-  takesPatterns: true,
+  patterns: { byClientId: true },
 
-  script(trust) {
+  script({ issuer, audience, subject, clientId }) {
     const [, , project = "$PROJECT_NUMBER", pool = "tokenferry", provider = "tokenferry"] =
-      GOOGLE_PROVIDER.exec(trust.audience) ?? [];
-    const [scheme, suffix] = memberOf(trust);
+      GOOGLE_PROVIDER.exec(audience) ?? [];
+    const [scheme, suffix] =
+      subject.length === 1
+        ? ["principal", `subject/${subject[0]}`]
+        : ["principalSet", `attribute.client_id/${clientId}`];
     return `# Run it as an administrator of the project, on which it grants ROLE.
-PROJECT=${project}
+NUMBER=${project}
 POOL=${pool}
-MEMBER=${scheme}://iam.googleapis.com/projects/$PROJECT/locations/global/workloadIdentityPools/$POOL/${shellQuoted(suffix)}
+ISSUER=${shellQuoted(issuer)}
+MEMBER=${scheme}://iam.googleapis.com/projects/$NUMBER/locations/global/workloadIdentityPools/$POOL/${shellQuoted(suffix)}
+PROJECT=$(gcloud projects describe "$NUMBER" --format='value(projectId)')
 
 # A project registers the issuer once, for all its grants.
 pools() { gcloud iam workload-identity-pools "$@" --project="$PROJECT" --location=global; }
 pools describe "$POOL" >/dev/null 2>&1 || pools create "$POOL"
-pools providers describe ${provider} --workload-identity-pool="$POOL" >/dev/null 2>&1 ||
-  pools providers create-oidc ${provider} --workload-identity-pool="$POOL" \\
-    --issuer-uri=${shellQuoted(trust.issuer)} \\
-    --allowed-audiences=${shellQuoted(trust.audience)} \\
+if KNOWN=$(pools providers describe ${provider} --workload-identity-pool="$POOL" --format='value(oidc.issuerUri)' 2>/dev/null); then
+  [ "$KNOWN" = "$ISSUER" ] || { echo "The provider ${provider} trusts another issuer: $KNOWN" >&2; exit 1; }
+else
+  pools providers create-oidc ${provider} --workload-identity-pool="$POOL" --issuer-uri="$ISSUER" \\
+    --allowed-audiences=${shellQuoted(audience)} \\
     --attribute-mapping=google.subject=assertion.sub,attribute.client_id=assertion.client_id
+fi
 
 gcloud projects add-iam-policy-binding "$PROJECT" --member="$MEMBER" --role="\${ROLE:-roles/browser}" --condition=None`;
   },

@@ -27,7 +27,7 @@ export const kubernetes: Consumer = {
     advice:
       "Give each cluster a connection with an audience of its own, or one could use the tokens for another.",
   },
-  takesPatterns: false,
+  patterns: {},
 
   script: (trust) =>
     `# Give this file to kube-apiserver as --authentication-config. Before Kubernetes 1.34, write v1beta1 for v1.

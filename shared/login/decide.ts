@@ -85,7 +85,9 @@ export async function admit(
   }
   trail.require(CHECKS.method_enabled, !method.disabled, "enabled", method.disabled ? "disabled" : "enabled");
   const choice = await chooseConnection(services, method, presentation);
-  const { own, chosen: connection } = choice;
+  const { own } = choice;
+  // A disabled connection's client id stands for nothing, whatever resource the login asks for.
+  const connection = sharedWork && own?.disabled ? own : choice.chosen;
   if (!connection || connection.disabled)
     throw trail.refusal(CHECKS.connection_enabled, "enabled", connection ? "disabled" : "deleted");
   trail.note(CHECKS.connection_enabled, true, "enabled", "enabled");

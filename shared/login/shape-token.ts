@@ -2,6 +2,7 @@ import type { Connection, Method } from "../model/configuration.ts";
 import { parseSpiffeId } from "../model/spiffe-id.ts";
 import { defaultSubject } from "../model/token-claims.ts";
 import { CHECKS, type CheckKind, type CheckTrail, type Refusal } from "../policy/checks.ts";
+import { valueAt } from "../policy/claim-path.ts";
 import {
   fillText,
   lonePlaceholder,
@@ -10,9 +11,10 @@ import {
   type Placeholder,
   parseTemplate,
   UnfitValue,
+  wholeValue,
 } from "../policy/template.ts";
 import type { VerifiedIdentity } from "../policy/verified-identity.ts";
-import { isObject, type JsonObject, tryParseJson } from "../util/json.ts";
+import { type JsonObject, tryParseJson } from "../util/json.ts";
 import { utf8 } from "../util/text.ts";
 
 /** What a method's templates make of one workload. */
@@ -30,10 +32,12 @@ export function shapeToken(
   const { subject = defaultSubject(method.id, identity.workload), addedClaims } =
     method.token_subject || method.token_claims ? fillTemplates(method, identity, trail) : {};
   if (connection.token_format === "jwt_svid") {
+    const id = parseSpiffeId(subject);
     trail.require(
       CHECKS.spiffe_subject,
-      parseSpiffeId(subject) !== undefined,
-      "a SPIFFE ID",
+      // Saving demands this too, but a connection's format can change under a method.
+      id !== undefined && method.token_subject?.startsWith(`spiffe://${id.trustDomain}/`) === true,
+      "a SPIFFE ID, whose trust domain is literal text of token_subject",
       subject,
       "The connection issues JWT-SVIDs. token_subject must give spiffe://<trust domain>/<path>, with only letters, digits and ._- between the slashes.",
     );
@@ -55,8 +59,9 @@ function fillTemplates(
     );
 
   let charactersRead = 0;
-  function read(placeholder: Placeholder): unknown {
-    const value = verifiedValue(identity, placeholder);
+  // Text gets a number's digits as they were written, as a rule does.
+  function read(placeholder: Placeholder, claims: JsonObject = identity.claims): unknown {
+    const value = verifiedValue(identity, claims, placeholder);
     // As it goes, or one large claim in many places would be copied for each.
     charactersRead += (typeof value === "string" ? value : JSON.stringify(value)).length;
     if (charactersRead > MAX_TEMPLATED_BYTES) throw tooLarge(`more, with ${placeholder.name}`);
@@ -78,12 +83,15 @@ function fillTemplates(
   function fillValue(text: string): unknown {
     const template = parseTemplate(text);
     const lone = lonePlaceholder(template);
-    return lone ? read(lone) : fillText(template, read);
+    return lone ? wholeValue(lone, read(lone, identity.typedClaims)) : fillText(template, read);
   }
 
   const subject =
     token_subject &&
     checked(CHECKS.token_subject, token_subject, () => fillText(parseTemplate(token_subject), read));
+  // A reader in C would end the subject at a NUL, and one that goes by lines at a line break.
+  if (subject && /\p{Cc}/u.test(subject))
+    throw trail.refusal(CHECKS.token_subject, "no control characters", JSON.stringify(subject));
   const addedClaims =
     token_claims &&
     checked(CHECKS.token_claims, token_claims, () => mapStrings(token_claims, fillValue) as JsonObject);
@@ -97,7 +105,8 @@ function fillTemplates(
 }
 
 function verifiedValue(
-  { workload, claims, unverifiedClaims }: VerifiedIdentity,
+  { workload, unverifiedClaims }: VerifiedIdentity,
+  claims: JsonObject,
   { name, path }: Placeholder,
 ): unknown {
   if (path[0] === "claims" && unverifiedClaims?.includes(path[1] ?? ""))
@@ -106,10 +115,7 @@ function verifiedValue(
       "unverified",
       "The issuer has not verified this claim.",
     );
-  const value = path.reduce<unknown>(
-    (outer, step) => (isObject(outer) && Object.hasOwn(outer, step) ? outer[step] : undefined),
-    { workload, claims },
-  );
+  const value = valueAt({ workload, claims }, path);
   if (value !== undefined) return value;
   throw new UnfitValue(
     `${name}: a value`,

@@ -36,3 +36,13 @@ export function claimTexts(claims: unknown, names: string[]): string[] {
   visit(claims, 0);
   return texts;
 }
+
+/** The value at a path, with its JSON type. A path that leads through a list gives a list. */
+export function valueAt(claims: unknown, names: string[]): unknown {
+  const [name, ...rest] = names;
+  if (name === undefined) return claims;
+  if (!Array.isArray(claims))
+    return isObject(claims) && Object.hasOwn(claims, name) ? valueAt(claims[name], rest) : undefined;
+  const found = claims.map((element) => valueAt(element, names)).filter((value) => value !== undefined);
+  return found.length > 0 ? found.flat() : undefined;
+}

@@ -55,10 +55,12 @@ export function fillText({ head, placeholders }: Template, read: ValueOf): strin
   return head + placeholders.map((each) => textFor(each, read(each)) + each.follower).join("");
 }
 
+/** Many parsers read every half of a surrogate pair as the same character. */
+const BROKEN_UNICODE = /\p{Surrogate}/u;
+
 function textFor(placeholder: Placeholder, value: unknown): string {
   const text = typeof value === "object" ? "" : String(value);
-  // Many parsers read every half of a surrogate pair as the same character.
-  if (text === "" || /\p{Surrogate}/u.test(text)) {
+  if (text === "" || BROKEN_UNICODE.test(text)) {
     throw new UnfitValue(
       `${placeholder.name}: text, a number or a boolean`,
       JSON.stringify(value),
@@ -77,6 +79,18 @@ function textFor(placeholder: Placeholder, value: unknown): string {
 /** The placeholder of a template that holds nothing else. Its value keeps its JSON type. */
 export function lonePlaceholder({ head, placeholders: [first, second] }: Template): Placeholder | undefined {
   return head === "" && !second && first?.follower === "" ? first : undefined;
+}
+
+/** Returns the value, unless a reader could take it for another. */
+export function wholeValue({ name }: Placeholder, value: unknown): unknown {
+  JSON.stringify(value, (key, inner: unknown) => {
+    const isRounded = typeof inner === "number" && Math.abs(inner) > Number.MAX_SAFE_INTEGER;
+    if (!isRounded && !BROKEN_UNICODE.test(`${key} ${typeof inner === "string" ? inner : ""}`)) return inner;
+    const hint =
+      "It holds broken Unicode, or a number of 2^53 or more. Inside a longer string, a number keeps its digits.";
+    throw new UnfitValue(`${name}: a value that JSON carries exactly`, JSON.stringify(value), hint);
+  });
+  return value;
 }
 
 /** The same JSON, with each string replaced. Names stay as they are. */

@@ -3,8 +3,10 @@ import type { JsonObject } from "../util/json.ts";
 
 export interface Proof {
   workload: Workload;
-  /** For custom claim rules and templates. */
+  /** For custom claim rules and templates. A number that would not print back as it was written is its text. */
   claims: JsonObject;
+  /** The same, with every number a number. */
+  typedClaims?: JsonObject;
   /** Those that the issuer has signed, and yet does not vouch for. No template gets them. */
   unverifiedClaims?: string[] | undefined;
   /** Of their JSON text, which bounds the work of looking through them. */

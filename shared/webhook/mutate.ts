@@ -82,9 +82,11 @@ export function mutatePod(
     const missing = (isAgent ? common : forApps).filter((variable) => !isSet(variable.name));
     patch.push(...append(`${path}/env`, container.env, missing));
     lacksClientId ||= !isSet("TOKENFERRY_CLIENT_ID") && !isSet("AZURE_CLIENT_ID");
-    const rival = cloud?.handover.rivals.find(isSet);
+    const rival = cloud && !isAgent && rivalIn(container, cloud.handover.rivals, toVariables(ofCloud ?? {}));
     if (rival)
-      warnings.push(`Container ${name} sets ${rival}, which the cloud's SDKs prefer to the sidecar's token.`);
+      warnings.push(
+        `Container ${name} keeps its own ${rival}, so the cloud's SDKs may not use the sidecar's token.`,
+      );
 
     const mounts = volumes.flatMap((volume) => {
       const existing = volumeAtTokenPath(pod, container, volume.place);
@@ -117,6 +119,13 @@ export function mutatePod(
   if (lacksClientId && !options["client-id"])
     warnings.push(`No client id is set. Add the annotation ${dialect.prefix}client-id to the pod.`);
   return { patch, warnings };
+}
+
+/** A variable of the container's that an SDK would prefer, or that has another value than ours. */
+function rivalIn({ env }: Container, rivals: string[], ours: Variable[]): string | undefined {
+  const differs = (own: NonNullable<typeof env>[number]): boolean =>
+    ours.some(({ name, value }) => own.name === name && own.value !== value);
+  return env?.find((own) => rivals.includes(own.name ?? "") || differs(own))?.name ?? undefined;
 }
 
 function containersToChange({ spec }: Pod, options: PodOptions): [path: string, container: Container][] {

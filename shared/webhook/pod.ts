@@ -18,7 +18,7 @@ export const MAX_CONTAINERS = 500;
 
 const containerList = list({
   name: text,
-  env: list({ name: text }),
+  env: list({ name: text, value: text }),
   volumeMounts: list({ name: text, mountPath: text }),
   ports: list({ containerPort: v.nullish(v.number()), protocol: text }),
 });

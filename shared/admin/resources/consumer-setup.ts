@@ -7,6 +7,7 @@ import {
   type Method,
   methodsOfConnection,
 } from "../../model/configuration.ts";
+import { endsAgree, literalsOf } from "../../policy/review/templates.ts";
 import type { Services } from "../../services.ts";
 import { scan } from "../../store/record-io.ts";
 import { invalidField } from "../../util/errors.ts";
@@ -15,6 +16,7 @@ import { getItem } from "../collections/crud.ts";
 import { consumerWarnings } from "./consumer-warnings.ts";
 import { methods } from "./methods/methods.ts";
 import { subjectPinOf } from "./methods/subject-pin.ts";
+import { rivalsOf } from "./methods/template-warnings.ts";
 
 export const setupQuery = fields({
   for: oneOf(CONSUMER_NAMES),
@@ -48,7 +50,10 @@ export async function consumerSetup(
   const query = validate(setupQuery, parameters);
   const consumer = CONSUMERS[query.for];
   const members = await methodsFor(services, connection, query.method_id);
-  const { pin, warning } = choosePin(consumer, members, query.subject);
+  const { pin, warning }: Choice =
+    query.subject === undefined
+      ? await pinOfMethod(services, connection, consumer, members)
+      : { pin: readPin(consumer, query.subject) };
   const { issuer } = services;
   const script = consumer.script({
     issuer,
@@ -91,39 +96,53 @@ async function methodsFor(
   return found;
 }
 
-function choosePin(
-  { label, takesPatterns }: Consumer,
+interface Choice {
+  pin?: SubjectPin;
+  warning?: string;
+}
+
+function readPin({ label, patterns }: Consumer, subject: string): SubjectPin {
+  const pin = subject.split(/\*+/);
+  if (pin[0] === "")
+    throw invalidField("subject", "must start with literal text, or it would trust every method.");
+  if (pin.length > 1 && !patterns.byWildcard)
+    throw invalidField("subject", `must be exact: ${label} takes no wildcard.`);
+  return pin;
+}
+
+async function pinOfMethod(
+  services: Services,
+  { audience }: Connection,
+  { label, patterns }: Consumer,
   [method, another]: Method[],
-  asked: string | undefined,
-): { pin?: SubjectPin; warning?: string } {
-  if (asked !== undefined) {
-    const pin = asked.split(/\*+/);
-    if (pin[0] === "")
-      throw invalidField("subject", "must start with literal text, or it would trust every method.");
-    if (pin.length > 1 && !takesPatterns)
-      throw invalidField("subject", `must be exact: ${label} takes no wildcard.`);
-    return { pin };
-  }
-  const unknown = (why: string): { warning: string } => ({
+): Promise<Choice> {
+  const unknown = (why: string): Choice => ({
     warning: `${why} Until then the script names ${UNKNOWN_SUBJECT}, and trusts no workload.`,
   });
   if (!method) return unknown("The connection has no method yet. Add one, or give a subject.");
   if (another) return unknown("The connection has several methods. Name one, or give a subject.");
   const pin = subjectPinOf(method);
   if (pin.length === 1) return { pin };
-  const pattern = pin.join("*");
-  return takesPatterns
-    ? {
-        pin,
-        warning: `This trusts every subject like ${pattern}, and so every workload of ${method.name}. To trust one, give its subject.`,
-      }
-    : unknown(
-        `${label} takes only exact subjects, and those of ${method.name} are like ${pattern}. Give one: a dry run shows it.`,
-      );
+
+  const open = `The subjects of ${method.name} are like ${pin.join("*")}`;
+  if (!patterns.byClientId) {
+    if (!patterns.byWildcard)
+      return unknown(`${open}, and ${label} takes only exact ones. Give one: a dry run shows it.`);
+    // A wildcard stops at no separator, so it can match a template that gives none of this method's subjects.
+    const rivals = await rivalsOf(services, method.id, [audience], (other) =>
+      endsAgree(pin, literalsOf(other)),
+    );
+    if (rivals.length > 0)
+      return unknown(`${open}, which may match those of ${rivals.join(", ")} too. Give a subject.`);
+  }
+  return {
+    pin,
+    warning: `${open}, so this trusts every workload of that method. To trust one, give its subject.`,
+  };
 }
 
-/** A name that every consumer takes, and that a shell reads as plain text. */
+/** A name that every consumer takes, and that a shell reads as plain text. No script replaces what has it already. */
 function nameFor(text: string): string {
   const words = text.toLowerCase().match(/[a-z0-9]+/g) ?? [];
-  return ["tokenferry", ...words].join("-").slice(0, 32).replace(/-$/, "");
+  return ["tokenferry", ...words].join("-").slice(0, 63).replace(/-$/, "");
 }

@@ -1,6 +1,7 @@
 import type { IdentityType } from "../common/identity-type.ts";
 import { type AwsConfig, awsConfig } from "./config.ts";
 import { awsConsole } from "./console.ts";
+import { fixedSubject } from "./role-paths.ts";
 import { awsSaveChecks } from "./save-checks.ts";
 import { awsVerifier } from "./verifier.ts";
 
@@ -18,7 +19,8 @@ export const awsType: IdentityType<AwsConfig> = {
       session_name: null,
     },
     hasNoClaims: true,
-    chosenByCaller: ["session_name"],
+    chosenByCaller: ["session_name", "arn", "user_id"],
+    fixedSubject,
   },
   console: awsConsole,
   moreLoginFields: {

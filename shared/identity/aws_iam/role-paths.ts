@@ -1,5 +1,6 @@
 import { literalOf } from "../../policy/regex-syntax.ts";
 import { parsePrincipalArn, pathlessRoleArn } from "./arn.ts";
+import type { AwsConfig } from "./config.ts";
 
 /** An entry that names one role by an ARN with a path, as that role's sessions would show it. */
 export function withoutRolePath(entry: string): string | undefined {
@@ -13,4 +14,12 @@ export function withoutRolePath(entry: string): string | undefined {
 
 export function isPatternWithRolePath(entry: string): boolean {
   return withoutRolePath(entry) === undefined && /:role\/[^|]*\//.test(entry.replace(/\[[^\]]*\]/g, ""));
+}
+
+/** The subject of all that a method admits, if its one entry names a role or a user. */
+export function fixedSubject({ allowed_arns: [entry = "", another] }: AwsConfig): string | undefined {
+  const arn = literalOf(entry) ?? "";
+  const principal = another === undefined ? parsePrincipalArn(arn) : undefined;
+  if (!principal) return undefined;
+  return principal.kind === "role" || principal.session !== undefined ? pathlessRoleArn(principal) : arn;
 }

@@ -7,7 +7,7 @@ import type { SaveChecks } from "./save-checks.ts";
 import type { Verifier } from "./verifier.ts";
 
 /** What a method of this type can put into `token_subject` and `token_claims`. */
-export interface TemplateFacts {
+export interface TemplateFacts<Config> {
   /**
    * The attributes of `workload`, beside `type` and `issuer`. Where a rule can fix one, it has the template
    * that spells it in the claims of `SaveChecks.constraints`.
@@ -15,8 +15,10 @@ export interface TemplateFacts {
   attributes: Record<string, string | null>;
   /** For a type whose credential is no JWT. */
   hasNoClaims?: true;
-  /** Attributes that a workload picks for itself. */
+  /** Attributes that a workload picks for itself, whole or in part. */
   chosenByCaller?: string[];
+  /** For a type whose subject is no claim: the only one that these rules admit. */
+  fixedSubject?(config: Config): string | undefined;
 }
 
 /** All that the product knows of one identity type. A login needs `verifier` alone. */
@@ -24,7 +26,7 @@ export interface IdentityType<Config = unknown> {
   configSchema: Schema<Config>;
   verifier: Verifier<Config>;
   saveChecks: SaveChecks<Config>;
-  templates: TemplateFacts;
+  templates: TemplateFacts<Config>;
   /** Undefined for a token that is not recognisably of this type. */
   propose?(jwt: UnverifiedJwt): Proposal | undefined;
   console: ConsoleFacts<Config>;

@@ -147,6 +147,7 @@ export function vouchForJwt(
   return vouch(trail, {
     workload,
     claims: jwt.exactClaims,
+    typedClaims: jwt.claims,
     unverifiedClaims: vouchesForEmail ? undefined : ["email"],
     claimsLength: jwt.payload.length,
     singleUse,

@@ -20,8 +20,9 @@ export interface Vocabulary {
 const BROKEN_PLACEHOLDER = /\{\{|\}\}|\{\s*(workload|claims)\./;
 
 export function templateProblem(text: string, vocabulary: Vocabulary): string | undefined {
-  const { head, placeholders } = parseTemplate(text);
-  if ([head, ...placeholders.map(({ follower }) => follower)].some((part) => BROKEN_PLACEHOLDER.test(part)))
+  const template = parseTemplate(text);
+  const { placeholders } = template;
+  if (literalsOf(template).some((part) => BROKEN_PLACEHOLDER.test(part)))
     return "has braces that make no placeholder. Write one as {{workload.subject}} or {{claims.repository}}.";
   if (placeholders.slice(0, -1).some(({ follower }) => follower === ""))
     return "has two placeholders side by side, so different values could give one text. Put a character between them.";
@@ -77,8 +78,17 @@ function stepsOf({ head, placeholders }: Template): Step[] {
   ];
 }
 
-function tailOf({ head, placeholders }: Template): string {
-  return placeholders.at(-1)?.follower ?? head;
+export function literalsOf({ head, placeholders }: Template): string[] {
+  return [head, ...placeholders.map(({ follower }) => follower)];
+}
+
+/** False when the first or the last of their literal pieces keep two patterns apart, whatever stands between. */
+export function endsAgree(one: string[], other: string[]): boolean {
+  const [head = "", otherHead = "", tail = "", otherTail = ""] = [one[0], other[0], one.at(-1), other.at(-1)];
+  return (
+    (head.startsWith(otherHead) || otherHead.startsWith(head)) &&
+    (tail.endsWith(otherTail) || otherTail.endsWith(tail))
+  );
 }
 
 /** Whether some values make both give the same text. `onWork` is told how many positions that took. */
@@ -87,8 +97,7 @@ export function canGiveOneText(
   other: Template,
   onWork?: (positions: number) => void,
 ): boolean {
-  if (!one.head.startsWith(other.head) && !other.head.startsWith(one.head)) return false;
-  if (!tailOf(one).endsWith(tailOf(other)) && !tailOf(other).endsWith(tailOf(one))) return false;
+  if (!endsAgree(literalsOf(one), literalsOf(other))) return false;
 
   // Walks both side by side. A set visits what is added to it on the way, and each pair of positions once.
   const [left, right] = [stepsOf(one), stepsOf(other)];

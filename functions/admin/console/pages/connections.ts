@@ -73,7 +73,12 @@ const SECTIONS: Section[] = [
         ],
         help: "A bound token is of no use to a thief.",
       },
-      { path: "disabled", label: "Disabled", kind: "flag", help: "Refuses the logins of all its methods." },
+      {
+        path: "disabled",
+        label: "Disabled",
+        kind: "flag",
+        help: "Refuses every login for it. Its methods still reach their other connections.",
+      },
     ],
   },
 ];

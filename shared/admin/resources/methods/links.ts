@@ -7,17 +7,13 @@ import {
   methodsOfConnection,
 } from "../../../model/configuration.ts";
 import { linkId } from "../../../model/revocations.ts";
-import { canGiveOneText, givesSpiffeIds } from "../../../policy/review/templates.ts";
-import { parseTemplate } from "../../../policy/template.ts";
+import { givesSpiffeIds } from "../../../policy/review/templates.ts";
 import type { Services } from "../../../services.ts";
 import { put, readValue, remove, sortable } from "../../../store/record-io.ts";
 import { invalidField } from "../../../util/errors.ts";
-import { paceAnalysis } from "../../../util/pace.ts";
 import type { Change } from "../../changes/submit.ts";
 import type { Transaction } from "../../changes/transaction.ts";
 import { linkRevocations, revokeUpTo } from "../revocations.ts";
-import { MAX_NAMED, readAudiences, sharedSubjectWarnings } from "../shared-audiences.ts";
-import { subjectWarnings } from "./templates.ts";
 import { issuerOf } from "./trust.ts";
 
 // Between a method and its connections.
@@ -137,43 +133,4 @@ export function linkWarnings(method: Method, connections: Connection[], issuer: 
       .filter((each) => lacksSpiffeId(method, each))
       .map((each) => `token_subject ${spiffeDemand(each)}`),
   ];
-}
-
-/** Of a method's `token_subject`, at its connections and beside other methods. */
-export async function templateWarnings(
-  method: Method,
-  services: Services,
-  known?: Connection[],
-): Promise<string[]> {
-  if (method.token_subject === undefined) return [];
-  const connections = known ?? (await readConnections(services, connectionIdsOf(method))).values();
-  const audiences = [...new Set([...connections].map(({ audience }) => audience))];
-  return [
-    ...subjectWarnings(method, audiences),
-    ...sharedSubjectWarnings(await rivalsOf(method.id, method.token_subject, audiences, services)),
-  ];
-}
-
-/** Only another template can give one of a template's subjects: none starts as a default subject does. */
-async function rivalsOf(
-  id: number,
-  subject: string,
-  audiences: string[],
-  services: Services,
-): Promise<string[]> {
-  const { holdersOf, membersOf } = await readAudiences(services);
-  const own = parseTemplate(subject);
-  const rivals = new Set<string>();
-  for (const holder of audiences.flatMap(holdersOf)) {
-    for (const { template, name = "", id: otherId } of await membersOf(holder.id)) {
-      if (!template || otherId === id) continue;
-      let positions = 1;
-      const onWork = (count: number): void => {
-        positions = count;
-      };
-      if (canGiveOneText(own, template, onWork) && rivals.add(name).size === MAX_NAMED) return [...rivals];
-      await paceAnalysis(positions / 5);
-    }
-  }
-  return [...rivals];
 }

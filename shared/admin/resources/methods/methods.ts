@@ -14,7 +14,8 @@ import { carryRevocationsForward, revokeUpTo } from "../revocations.ts";
 import { configWarnings } from "./config-warnings.ts";
 import { draftMethod, editableMethod } from "./draft.ts";
 import { healthOf } from "./health.ts";
-import { checkLinks, linkWarnings, readConnections, stageLinks, templateWarnings } from "./links.ts";
+import { checkLinks, linkWarnings, readConnections, stageLinks } from "./links.ts";
+import { templateWarnings } from "./template-warnings.ts";
 import { audienceOf, TYPES_WITH_REVIEWER, whoVouches } from "./trust.ts";
 
 const query = fields({
@@ -112,13 +113,13 @@ async function presentMethod(
   services: Services,
 ): Promise<JsonObject> {
   const { issuer } = services;
-  const own = connections.find(({ id }) => id === method.app_connection_id);
   return {
     ...withoutSecret(method),
     other_app_connection_ids: method.other_app_connection_ids ?? [],
     token_subject: method.token_subject ?? null,
     token_claims: method.token_claims ?? null,
-    scopes: method.scopes ?? (own ? grantedScopes(issuer, method, own) : []),
+    // Of all its connections, so that sending the record back takes no scope from any.
+    scopes: method.scopes ?? [...new Set(connections.flatMap((each) => grantedScopes(issuer, method, each)))],
     inherits_scopes: method.scopes === null,
     audience: audienceOf(issuer, method),
     warnings: [

@@ -6,27 +6,32 @@ import { literalOf } from "../../../policy/regex-syntax.ts";
 import { type Constraint, claimOf } from "../../../policy/review/pinning.ts";
 import { type Placeholder, parseTemplate } from "../../../policy/template.ts";
 
-/** The one value that a rule admits, if there is only one. */
-function onlyValueOf({ syntax, entries: [entry = "", another] }: Constraint): string | undefined {
-  if (another !== undefined) return undefined;
-  return syntax === "regex" ? literalOf(entry) : entry.includes("*") ? undefined : entry;
+/** Undefined stands for any text. */
+type Parts = (string | undefined)[];
+
+/** What a rule with one entry admits. */
+function partsOfRule({ syntax, entries: [entry = "", another] }: Constraint): Parts {
+  if (another !== undefined) return [undefined];
+  if (syntax === "regex") return [literalOf(entry)];
+  return entry.split("*").flatMap((piece, index) => (index === 0 ? [piece] : [undefined, piece]));
 }
 
-/** A method's subjects: its template, with each value that its rules fix filled in. */
+/** A method's subjects: its template, with as much of each value as its rules fix. */
 export function subjectPinOf({ id, type, config, token_subject }: Method): SubjectPin {
   const { saveChecks, templates } = identityType(type);
   const constraints = saveChecks.constraints(config);
 
-  /** Undefined stands for any text. */
-  function partsOf(template: string): (string | undefined)[] {
+  function partsOf(template: string): Parts {
     const { head, placeholders } = parseTemplate(template);
     return [head, ...placeholders.flatMap((each) => [...partsOfValue(each), each.follower])];
   }
-  function partsOfValue({ path: [source, ...names] }: Placeholder): (string | undefined)[] {
+  function partsOfValue({ path: [source, ...names] }: Placeholder): Parts {
     if (source === "claims") {
       const rules = constraints.filter((rule) => claimOf(rule) === names.join("\n"));
-      return [rules.map(onlyValueOf).find(Boolean)];
+      const known = rules.map(partsOfRule).filter((parts) => parts.some(Boolean));
+      return known.find((parts) => parts.length === 1) ?? known[0] ?? [undefined];
     }
+    if (names[0] === "subject" && templates.fixedSubject) return [templates.fixedSubject(config)];
     const spelling = templates.attributes[names[0] ?? ""];
     return spelling ? partsOf(spelling) : [undefined];
   }
@@ -34,5 +39,6 @@ export function subjectPinOf({ id, type, config, token_subject }: Method): Subje
   const pieces = [""];
   for (const part of partsOf(token_subject ?? defaultSubject(id, { subject: "{{workload.subject}}" })))
     pieces.push(part === undefined ? "" : pieces.pop() + part);
-  return pieces;
+  // Two wildcards in a row are one.
+  return pieces.filter((piece, index) => piece !== "" || index === pieces.length - 1);
 }

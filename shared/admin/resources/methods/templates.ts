@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { consumerOf } from "../../../consumers/all.ts";
 import { awsClaimProblems } from "../../../consumers/aws-claims.ts";
 import { identityType } from "../../../identity/registry.ts";
-import type { Connection, Method } from "../../../model/configuration.ts";
+import type { Method } from "../../../model/configuration.ts";
 import { OUR_CLAIMS } from "../../../model/token-claims.ts";
 import {
   shortestText,
@@ -11,7 +11,7 @@ import {
   templateProblem,
   type Vocabulary,
 } from "../../../policy/review/templates.ts";
-import { MAX_TEMPLATED_BYTES, parseTemplate } from "../../../policy/template.ts";
+import { MAX_TEMPLATED_BYTES, mapStrings, parseTemplate } from "../../../policy/template.ts";
 import { invalidField } from "../../../util/errors.ts";
 import { isObject, type JsonObject } from "../../../util/json.ts";
 import { checked, line, type Schema } from "../../../util/schema.ts";
@@ -82,27 +82,29 @@ function literalProblem(value: unknown): string | undefined {
   return typeof value === "number" && !Number.isFinite(value) ? "is too large a number." : undefined;
 }
 
-/** What is likely to go wrong with its subject, at these connections. */
-export function subjectWarnings(
-  { type, token_subject }: Templated,
-  audiences: Connection["audience"][],
-): string[] {
-  if (token_subject === undefined) return [];
+export function chosenValueWarnings({ type, token_subject, token_claims }: Templated): string[] {
+  if (!token_subject && !token_claims) return [];
   const { chosenByCaller = [] } = identityType(type).templates;
-  const chosen = parseTemplate(token_subject).placeholders.filter(({ path }) =>
-    chosenByCaller.includes(path[1] ?? ""),
-  );
+  const named = new Set<string>();
+  mapStrings([token_subject, token_claims], (text) => {
+    for (const { path } of parseTemplate(text).placeholders) named.add(path.join("."));
+  });
+  return chosenByCaller
+    .filter((attribute) => named.has(`workload.${attribute}`))
+    .map(
+      (attribute) =>
+        `A workload can choose some or all of {{workload.${attribute}}}. Let no access depend on that part.`,
+    );
+}
+
+/** Where a subject passes the limit of one of these audiences, whatever its values. */
+export function subjectWarnings({ token_subject }: Templated, audiences: string[]): string[] {
+  if (token_subject === undefined) return [];
   const sub = shortestText(token_subject);
-  const overLimits = audiences.flatMap((aud) => {
+  return audiences.flatMap((aud) => {
     const { broken = () => [] } = consumerOf(aud)?.limits ?? {};
     // What is wrong without the subject is the connection's own warning.
-    return broken({ aud, sub }).filter((problem) => !broken({ aud }).includes(problem));
+    const problems = broken({ aud, sub }).filter((problem) => !broken({ aud }).includes(problem));
+    return problems.map((problem) => `token_subject is too long even with the shortest values. ${problem}`);
   });
-  return [
-    ...chosen.map(
-      ({ name }) =>
-        `A workload chooses its own ${name}, and so that part of its subject. Let nothing trust that part.`,
-    ),
-    ...overLimits.map((problem) => `token_subject is too long even with the shortest values. ${problem}`),
-  ];
 }
