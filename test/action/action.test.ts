@@ -1,43 +1,12 @@
-import { cpSync, readFileSync } from "node:fs";
-import { join } from "node:path";
 import { decodeJwt } from "jose";
 import { expect, it } from "vitest";
-import { parse } from "yaml";
-import { scratchDir } from "../support/cli.ts";
-import { fileWith, gateway, runFenced, serve, useWorld } from "../support/client-world.ts";
+import { manifest, runStep } from "../support/action-runner.ts";
+import { gateway, serve, useWorld } from "../support/client-world.ts";
 import { githubTokenService } from "../support/platforms.ts";
 import { methodFor, oidc } from "../support/workloads.ts";
 
 const world = useWorld();
-const manifest = parse(readFileSync("action.yml", "utf8"));
 const defaultMethod = (fields = {}) => methodFor(world, oidc, { expected_audience: undefined }, fields);
-
-/** Plays the runner: a checkout with no packages and no build, every declared input as text, and outputs in a file. */
-async function runStep(inputs, env) {
-  const checkout = scratchDir();
-  cpSync("action", join(checkout, "action"), { recursive: true });
-  expect(Object.keys(manifest.inputs)).toEqual(expect.arrayContaining(Object.keys(inputs)));
-  const variables = Object.keys(manifest.inputs).map((name) => [
-    `INPUT_${name.toUpperCase()}`,
-    String(inputs[name] ?? ""),
-  ]);
-  const GITHUB_OUTPUT = fileWith("earlier=kept\n");
-  const command = [process.execPath, join(checkout, manifest.runs.main)];
-  const { code, stdout, stderr } = await runFenced(
-    [],
-    { ...env, ...Object.fromEntries(variables), GITHUB_OUTPUT },
-    { command },
-  );
-  expect(stderr).toBe("");
-  const { earlier, ...outputs } = Object.fromEntries(
-    readFileSync(GITHUB_OUTPUT, "utf8")
-      .trim()
-      .split("\n")
-      .map((line) => line.split("=")),
-  );
-  expect(earlier).toBe("kept");
-  return { code, lines: stdout.trim().split("\n"), outputs };
-}
 
 it("masks both tokens before any other output, and gives the outputs that it declares", async () => {
   const method = await defaultMethod({ tags: ["a", "b", "c"] });

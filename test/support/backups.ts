@@ -16,6 +16,20 @@ export async function populate(world) {
     tags: ["prod"],
     max_logins_per_minute: 600,
   });
+  const cloud = await client.createConnection({ audience: "sts.amazonaws.com", token_format: "jwt" });
+  const shape = {
+    token_subject: "ci:{{workload.subject}}",
+    token_claims: { "a.b": { c: ["{{workload.type}}", 1] } },
+  };
+  const shaped = await methodFor(
+    world,
+    WORKLOADS[4],
+    {},
+    { app_connection_id: id, other_app_connection_ids: [cloud.id], ...shape },
+  );
+  // It leaves a revocation of that link.
+  for (const other_app_connection_ids of [[], [cloud.id]])
+    await client.admin("PATCH", `/methods/${shaped.id}`, { other_app_connection_ids });
   const public_keys = generateKeyPairSync("ec", { namedCurve: "P-256" }).publicKey.export({
     type: "spki",
     format: "pem",

@@ -236,3 +236,27 @@ it("publishes the mTLS host's endpoints, and takes that host in a proof", async 
     ).cnf.jkt,
   ).toBe(key.jkt);
 });
+
+it("takes a token of another format only when it is told to, and then no other", async () => {
+  const world = await setUp();
+  const tokens = [];
+  await world.client.admin("PATCH", `/methods/${world.method.id}`, { token_subject: "ci:ledger" });
+  for (const token_format of ["access_token", "jwt", "jwt_svid"]) {
+    if (token_format === "jwt_svid")
+      await world.client.admin("PATCH", `/methods/${world.method.id}`, {
+        token_subject: "spiffe://ci.example/ledger",
+      });
+    await world.client.admin("PATCH", `/app-connections/${world.method.app_connection_id}`, { token_format });
+    tokens.push(await tokenFrom(world, world.method));
+  }
+  const statuses = (tokenFormat) =>
+    Promise.all(
+      tokens.map(async (token) =>
+        Number.parseInt(await verdict(world.apiWith({ tokenFormat }), bearer(token)), 10),
+      ),
+    );
+  expect(await statuses(undefined)).toEqual([200, 401, 401]);
+  expect(await statuses("jwt")).toEqual([401, 200, 200]);
+  expect(await statuses("jwt_svid")).toEqual([401, 401, 200]);
+  expect(() => world.apiWith({ tokenFormat: "JWT" })).toThrow("tokenFormat must be one of");
+});

@@ -15,7 +15,7 @@ export function dualControl(world) {
     service = await privilegedWorkload(world, ["tokenferry:approvals"]);
     otherService = await privilegedWorkload(world, ["tokenferry:approvals"]);
     methods = [];
-    for (let n = 0; n < 5; n++) methods.push(`/methods/${(await methodFor(world, oidc)).id}`);
+    for (let n = 0; n < 7; n++) methods.push(`/methods/${(await methodFor(world, oidc)).id}`);
     expect((await world.client.admin("PATCH", "/settings", { dual_control: true })).body.dual_control).toBe(
       true,
     );
@@ -44,6 +44,31 @@ export function dualControl(world) {
       approval_id: held.body.id,
       approved_by: [{ id: second.id }],
     });
+  });
+
+  it("holds what shapes a token, and shows the approver that the subject is another method's too", async () => {
+    const held = await first.admin("POST", "/app-connections", {
+      name: uniqueName("cloud"),
+      token_format: "jwt",
+    });
+    await approve(second, held);
+    const shape = {
+      token_subject: "prod:deploy",
+      token_claims: { team: "{{claims.team}}" },
+      other_app_connection_ids: [held.body.after.id],
+    };
+    await approve(second, await first.admin("PATCH", methods[5], shape));
+    expect([
+      (await read(`/app-connections/${held.body.after.id}`)).token_format,
+      await read(methods[5]),
+    ]).toMatchObject(["jwt", shape]);
+
+    const copy = await first.admin("PATCH", methods[6], shape);
+    expect([copy.status, (await read(methods[6])).token_subject]).toEqual([202, null]);
+    expect((await read(`/approvals/${copy.body.id}`)).warnings).toEqual([
+      expect.stringContaining("the same subject as"),
+    ]);
+    expect((await first.admin("PATCH", methods[5], { disabled: true })).status).toBe(200);
   });
 
   it("applies a change once when two approvals come together", async () => {

@@ -1,0 +1,13 @@
+# The programs that these tests run, beside Debian's. docs/testing.md says how to install them.
+channels: [conda-forge]
+dependencies:
+  - awscli=2
+  - azure-identity=1
+  - etcd=3
+  - google-auth=2
+  - google-cloud-sdk
+  - kubernetes-client=1.34
+  - kubernetes-server=1.34
+  - python=3.12
+  - requests
+  - vault=2.0
