@@ -2,7 +2,7 @@ import type { TokenFormat } from "../model/configuration.ts";
 import type { SigningAlgorithm } from "../model/signing-key.ts";
 
 /** As much of a token as is known. On save that is only a part. */
-export interface TokenFacts {
+interface TokenFacts {
   aud: string;
   sub?: string | undefined;
   format?: TokenFormat;

@@ -45,7 +45,7 @@ export function defaultSessionName(token?: string): string {
   return TOKEN_ID.test(String(jti)) ? `tokenferry-${jti}` : "tokenferry";
 }
 
-export interface Place {
+interface Surroundings {
   tokenFile: string;
   /** The first token, where that is known already. */
   token?: string | undefined;
@@ -55,7 +55,7 @@ export interface Place {
 }
 
 export interface Handover {
-  variables(place: Place): Record<string, string>;
+  variables(surroundings: Surroundings): Record<string, string>;
   /** Variables for credentials that an SDK would prefer to ours. */
   rivals: string[];
   /** The text of a file that must lie at `configFileOf(tokenFile)`. */

@@ -9,6 +9,7 @@ import { comparable } from "../support/backups.ts";
 import { scratchDir } from "../support/cli.ts";
 import { createClient } from "../support/client.ts";
 import { forThisTest } from "../support/lifetime.ts";
+import { isActive } from "../support/oauth.ts";
 
 /** A copy of a fixture's data directory. Format 1 has its store as a list of entries. */
 async function dataDirOf(format: string) {
@@ -117,4 +118,29 @@ describe("what format 2 added", () => {
     });
     expect(body.after).toMatchObject({ disabled: true, version: 2 });
   });
+});
+
+it("what format 3 added shapes a token, and keeps the tokens of a lost connection ended", async () => {
+  const facts = JSON.parse(readFileSync("test/fixtures/format-3/facts.json", "utf8"));
+  const { issuer, env, adminToken, shaped } = facts;
+  const options = { port: 0, issuer, env, now: () => facts.now + 1000, log: () => undefined };
+  const server = await forThisTest(startServer({ ...options, dataDir: await dataDirOf("format-3") }));
+  const client = createClient({ ...server, adminToken });
+
+  const { cv_jwt } = (await client.login({ ...shaped.login, resource: "sts.amazonaws.com" })).body;
+  expect(decodeProtectedHeader(cv_jwt).typ).toBe("JWT");
+  expect(decodeJwt(cv_jwt)).toMatchObject({
+    aud: "sts.amazonaws.com",
+    sub: "ci:job:ledger",
+    team: { kind: "oidc_generic" },
+  });
+  const states = [cv_jwt, shaped.endedToken].map((token) =>
+    isActive({ client }, { token: shaped.introspector }, token),
+  );
+  expect(await Promise.all(states)).toEqual([true, false]);
+  const twin = await client.admin("POST", "/methods/5/validate", {
+    token_subject: "ci:x",
+    other_app_connection_ids: [shaped.connectionId],
+  });
+  expect(twin.body.warnings.join()).toContain("the same subject as shaped");
 });

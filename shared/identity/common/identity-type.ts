@@ -7,7 +7,7 @@ import type { SaveChecks } from "./save-checks.ts";
 import type { Verifier } from "./verifier.ts";
 
 /** What a method of this type can put into `token_subject` and `token_claims`. */
-export interface TemplateFacts<Config> {
+interface TemplateFacts<Config> {
   /**
    * The attributes of `workload`, beside `type` and `issuer`. Where a rule can fix one, it has the template
    * that spells it in the claims of `SaveChecks.constraints`.

@@ -1,4 +1,5 @@
 import { parseSpiffeId } from "../../model/spiffe-id.ts";
+import { oncePer } from "../../util/bounded-map.ts";
 import { nearestName } from "../../util/nearest.ts";
 import { excerpt } from "../../util/text.ts";
 import {
@@ -68,19 +69,19 @@ export function givesSpiffeIds(subject: string | undefined): boolean {
 /** A literal character, or a value's first character, or the rest of it. No value holds its `delimiter`. */
 type Step = string | { delimiter: string | undefined; repeats: boolean };
 
-function stepsOf({ head, placeholders }: Template): Step[] {
-  return [
-    ...head,
-    ...placeholders.flatMap((each) => [
-      ...[false, true].map((repeats) => ({ delimiter: delimiterOf(each), repeats })),
-      ...each.follower,
-    ]),
-  ];
-}
+// Kept, since each of many methods is compared with each of the others.
+const stepsOf = oncePer(({ head, placeholders }: Template): Step[] => [
+  ...head,
+  ...placeholders.flatMap((each) => [
+    ...[false, true].map((repeats) => ({ delimiter: delimiterOf(each), repeats })),
+    ...each.follower,
+  ]),
+]);
 
-export function literalsOf({ head, placeholders }: Template): string[] {
-  return [head, ...placeholders.map(({ follower }) => follower)];
-}
+export const literalsOf: (template: Template) => string[] = oncePer(({ head, placeholders }) => [
+  head,
+  ...placeholders.map(({ follower }) => follower),
+]);
 
 /** False when the first or the last of their literal pieces keep two patterns apart, whatever stands between. */
 export function endsAgree(one: string[], other: string[]): boolean {
@@ -110,7 +111,7 @@ export function canGiveOneText(
     if (a && b && takeOneCharacter(a, b))
       reached.add(position + (repeats(a) ? 0 : width) + (repeats(b) ? 0 : 1));
   }
-  onWork?.(reached.size + left.length + right.length);
+  onWork?.(reached.size);
   return reached.has(left.length * width + right.length);
 }
 

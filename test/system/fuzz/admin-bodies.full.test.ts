@@ -41,11 +41,14 @@ async function adminRequests(world) {
     tags: ["t"],
     token_ttl_seconds: 60,
     max_logins_per_minute: 9,
+    token_subject: "ci:{{workload.subject}}",
+    token_claims: { "https://aws.amazon.com/tags": { principal_tags: { type: ["{{workload.type}}"] } } },
+    other_app_connection_ids: [42],
   };
   const collections = {
     "/app-connections": [
       (await world.client.createConnection()).id,
-      { audience: "a", scopes: ["read"], require_binding: ["dpop"] },
+      { audience: "a", scopes: ["read"], require_binding: ["dpop"], token_format: "jwt" },
     ],
     "/cluster-issuers": [1, { public_keys: publicPem(key) }],
     "/admins": [admin.id, { role: "viewer", expires_at: "2999-01-05 15:00Z" }],

@@ -24,6 +24,9 @@ export async function templateWarnings(
   return [...warnings, ...subjectWarnings(method, audiences), ...sharedSubjectWarnings(rivals)];
 }
 
+/** For one method, so that a page of 1,000 is listed in seconds. It takes in some thousands of ordinary templates. */
+const MAX_POSITIONS = 100_000;
+
 /** The names of some other methods at these audiences. Only templates are tried: none starts as a default subject does. */
 export async function rivalsOf(
   services: Services,
@@ -33,6 +36,7 @@ export async function rivalsOf(
 ): Promise<string[]> {
   const { holdersOf, membersOf } = await readAudiences(services);
   const rivals = new Set<string>();
+  let spent = 0;
   for (const holder of audiences.flatMap(holdersOf)) {
     for (const { template, name = "", id } of await membersOf(holder.id)) {
       if (!template || id === methodId) continue;
@@ -41,6 +45,8 @@ export async function rivalsOf(
         work = positions;
       };
       if (isRival(template, onWork) && rivals.add(name).size === MAX_NAMED) return [...rivals];
+      spent += work;
+      if (spent > MAX_POSITIONS) return [...rivals, "any of the many methods that were not compared"];
       await paceAnalysis(work / 5);
     }
   }

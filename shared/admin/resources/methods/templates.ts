@@ -52,7 +52,8 @@ export function checkTemplates({ type, token_subject, token_claims }: Templated)
   checkValue(token_claims, "token_claims", vocabulary, 1);
 
   const shortest = shortestValue(token_claims) as JsonObject;
-  const bytes = utf8.encode(shortestText(token_subject ?? "") + JSON.stringify(shortest)).length;
+  const shortestJson = JSON.stringify(shortest, (_name, value: unknown) => value ?? 0);
+  const bytes = utf8.encode(shortestText(token_subject ?? "") + shortestJson).length;
   if (bytes > MAX_TEMPLATED_BYTES)
     throw invalidField(
       "token_claims",

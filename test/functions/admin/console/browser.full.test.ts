@@ -378,6 +378,8 @@ describe(
         "/connections",
         "/connections/1",
         "/connections/1/edit",
+        "/connections/1/setup?for=aws",
+        "/connections/new?for=azure",
         "/admins",
         "/admins/2",
         "/admins/2/edit",

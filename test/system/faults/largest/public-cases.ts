@@ -130,6 +130,7 @@ export async function documentCases(world, measure) {
     "/healthz",
     "/openapi.json",
     "/.well-known/jwks.json",
+    "/.well-known/spiffe-bundle.json",
     "/.well-known/openid-configuration",
     "/.well-known/oauth-authorization-server",
     "/:tenant/v2.0/.well-known/openid-configuration",

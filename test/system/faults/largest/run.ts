@@ -16,6 +16,7 @@ import { formCases, methodPageCases, otherPageCases, signInCases } from "./conso
 import { fillWorld } from "./fill.ts";
 import { filled, KIB } from "./inputs.ts";
 import { costlyRuleCases, documentCases, loginCases, oauthCases, reviewCases } from "./public-cases.ts";
+import { templateCases } from "./template-cases.ts";
 
 const MAX_HOLD_MS = 250;
 
@@ -40,6 +41,7 @@ const SCRIPTS = [
   methodPageCases,
   formCases,
   otherPageCases,
+  templateCases,
   approvalCases,
   withdrawalCases,
 ];
