@@ -1,4 +1,6 @@
-import { type Context, Hono } from "hono";
+import type { Context } from "hono";
+import { HonoBase } from "hono/hono-base";
+import { TrieRouter } from "hono/router/trie-router";
 import { outcomeOf } from "../../shared/activity/outcome.ts";
 import { Refusal } from "../../shared/policy/checks.ts";
 import type { Services } from "../../shared/services.ts";
@@ -23,14 +25,19 @@ export interface BodyReader {
 }
 
 type AppEnv = { Bindings: Transport; Variables: { requestId?: string } };
-export type App = Hono<AppEnv>;
+export type App = HonoBase<AppEnv>;
 export type AppContext = Context<AppEnv>;
 
 /** Adds one group of routes. A deployable function is a list of these. */
 export type Routes = (app: App, services: Services) => void;
 
+/** Hono falls back to this router for the whole service's routes, so its others would only fill the bundles. */
+export function emptyApp(): App {
+  return new HonoBase({ strict: false, router: new TrieRouter() });
+}
+
 export function createApp(services: Services, ...groups: Routes[]): App {
-  const app: App = new Hono({ strict: false });
+  const app = emptyApp();
   for (const addRoutes of groups) addRoutes(app, services);
   app.notFound((c) => errorReply(c, noRoute(app, c)));
   app.onError((error, c) => {

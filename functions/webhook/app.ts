@@ -1,8 +1,7 @@
-import { Hono } from "hono";
 import { notFound, RequestError } from "../../shared/util/errors.ts";
 import { Overloaded } from "../../shared/util/place.ts";
 import { DIALECTS } from "../../shared/webhook/dialects.ts";
-import { type App, errorReply, jsonReply, OVERLOADED, type PublicError } from "../http/app.ts";
+import { type App, emptyApp, errorReply, jsonReply, OVERLOADED, type PublicError } from "../http/app.ts";
 import { addWebhookRoutes, type Webhook } from "./routes.ts";
 
 const FAULT: PublicError = {
@@ -14,7 +13,7 @@ const FAULT: PublicError = {
 
 /** The webhook alone, for a runtime that has none of the service's settings. */
 export function createWebhookApp(webhook: Webhook): App {
-  const app: App = new Hono({ strict: false });
+  const app = emptyApp();
   addWebhookRoutes(app, webhook);
   for (const { path } of DIALECTS) {
     app.all(path, () => {
