@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { CONSUMER_NAMES, CONSUMERS, type ConsumerName } from "../../consumers/all.ts";
+import { CONSUMER_NAMES, CONSUMERS, type ConsumerName, consumerOf } from "../../consumers/all.ts";
 import type { Consumer, SubjectPin } from "../../consumers/consumer.ts";
 import {
   type Connection,
@@ -66,7 +66,11 @@ export async function consumerSetup(
   const issuerProblem = issuer.startsWith("https://")
     ? consumer.issuerProblem?.(issuer)
     : `${consumer.label} should fetch our keys over https, and the issuer URL is ${issuer}.`;
+  const usual = consumerOf(connection.audience) ?? consumer;
   const warnings = [
+    usual === consumer
+      ? undefined
+      : `The connection's audience is ${usual.label}'s, so a token that is sent to one would work at both. Give ${consumer.label} a connection of its own.`,
     warning,
     issuerProblem,
     ...(await consumerWarnings(services, connection, pin?.join(""), consumer)),

@@ -80,11 +80,11 @@ export function methodSections(
         otherConnections(connections),
         {
           path: "token_subject",
-          label: "Subject",
+          label: "Template for sub",
           kind: "line",
           example: "ci:{{workload.subject}}",
           help: withCode(
-            `A template for \`sub\` that starts with literal text. It can name ${hasNoClaims ? "" : "`{{claims.<path>}}` and "}\`{{workload.<attribute>}}\`: ${Object.keys(attributes).join(", ")}.`,
+            `It starts with literal text, and can name ${hasNoClaims ? "" : "`{{claims.<path>}}` and "}\`{{workload.<attribute>}}\`: ${Object.keys(attributes).join(", ")}.`,
           ),
         },
         {

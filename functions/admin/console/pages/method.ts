@@ -130,7 +130,7 @@ function overview(
     ["Scopes", [chips(method.scopes), method.inherits_scopes && muted(" from the connection")]],
     ["Tags", method.tags.length > 0 && chips(method.tags)],
     ["Token lifetime", duration(method.token_ttl_seconds)],
-    ["Subject", method.token_subject && code(method.token_subject)],
+    ["Template for sub", method.token_subject && code(method.token_subject)],
     ["Further claims", claims && folded(claims)],
     ["Logins a minute", method.max_logins_per_minute && `at most ${method.max_logins_per_minute}`],
     ["Last login", method.last_used_at ? relativeTime(method.last_used_at, services.now()) : muted("never")],

@@ -61,6 +61,12 @@ it("keeps what the rules fix of an open subject, and trusts nobody where it cann
     expect((await setup({ for: name, method_id: dev.id })).script).toContain(dev.client_id);
 });
 
+it("warns when the connection's audience is another cloud's", async () => {
+  const { setup } = await setUp({ audience: "sts.amazonaws.com" });
+  const warns = async (name) => (await setup({ for: name })).warnings.join().includes("would work at both");
+  expect([await warns("aws"), await warns("vault")]).toEqual([false, true]);
+});
+
 it.each([
   [{ for: "gcp" }, "for: must be one of"],
   [{ for: "aws", subject: "*" }, "subject: must start with literal text"],
