@@ -1,11 +1,12 @@
 import { LoginError } from "../../client/index.ts";
 import { EMPTY_CHAIN, stsUrl } from "../../client/sources/aws.ts";
-import { CLOUD_OPTIONS, type CloudOption, defaultSessionName } from "../../shared/consumers/handover.ts";
+import { CLOUD_OPTIONS, type CloudOption } from "../../shared/consumers/handover.ts";
 import { addressKind } from "../../shared/net/address.ts";
 import { isoSeconds, toSeconds } from "../../shared/util/time.ts";
 import { type Command, EXIT, readArguments, usageError } from "../command.ts";
 import { assumeRole } from "./assume-role.ts";
 import { cachedLogin } from "./cached-login.ts";
+import { defaultSessionName } from "./cloud-flags.ts";
 import { CACHE_HELP, CACHED_LOGIN_FLAGS, LOGIN_HELP, reportingLoginErrors } from "./login-flags.ts";
 
 const HELP = `Logs in, assumes an AWS role with the token, and prints what a profile's credential_process must.

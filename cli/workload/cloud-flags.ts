@@ -5,6 +5,7 @@ import {
   type Handover,
   handoverFor,
 } from "../../shared/consumers/handover.ts";
+import { decodeJwt } from "../../shared/jwt/decode.ts";
 import { usageError } from "../command.ts";
 
 /** The flags of one cloud, or with no name those of all. */
@@ -24,4 +25,12 @@ export const GOOGLE_HELP = `  --google-provider NAME         projects/N/location
 
 export function handoverFromFlags(values: CloudOptions): Handover | undefined {
   return handoverFor(values, (option, problem) => usageError(`--${option} ${problem}`));
+}
+
+/**
+ * With the token's jti, which leads from CloudTrail to the login's log line. The AWS CLI caches credentials by
+ * role and session name, so with one name a job could get the session, and the tags, of the job before.
+ */
+export function defaultSessionName(token: string): string {
+  return `tokenferry-${decodeJwt(token)?.claims.jti}`;
 }

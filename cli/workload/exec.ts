@@ -11,7 +11,7 @@ import { tokenFileOf } from "../../client/sources/file.ts";
 import type { Handover } from "../../shared/consumers/handover.ts";
 import { excerpt } from "../../shared/util/text.ts";
 import { type Command, CommandError, readArguments, usageError } from "../command.ts";
-import { cloudFlags, GOOGLE_HELP, handoverFromFlags } from "./cloud-flags.ts";
+import { cloudFlags, defaultSessionName, GOOGLE_HELP, handoverFromFlags } from "./cloud-flags.ts";
 import { keepFresh, onRefreshError, tokenFileAt } from "./keep-fresh.ts";
 import { clientOptions, LOGIN_FLAGS, LOGIN_HELP, reportingLoginErrors } from "./login-flags.ts";
 
@@ -86,7 +86,12 @@ function withCloud(
   const ownFile = source === "file" ? (options.tokenFile ?? tokenFileOf(env)) : undefined;
   return {
     ...Object.fromEntries(Object.entries(env).filter(([name]) => !handover.rivals.includes(name))),
-    ...handover.variables({ tokenFile, token: env.TOKENFERRY_TOKEN, url, env }),
+    ...handover.variables({
+      tokenFile,
+      sessionName: defaultSessionName(env.TOKENFERRY_TOKEN ?? ""),
+      url,
+      env,
+    }),
     // Or a tokenferry that the command runs would detect the cloud's variables, and log in with our own token.
     TOKENFERRY_SOURCE: source,
     ...(ownFile && { TOKENFERRY_TOKEN_FILE: resolve(ownFile) }),

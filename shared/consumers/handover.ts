@@ -1,5 +1,3 @@
-import { decodeJwt } from "../jwt/decode.ts";
-import { TOKEN_ID } from "../model/token-id.ts";
 import { withoutTrailingSlash } from "../util/text.ts";
 import { SESSION_NAME } from "./aws-claims.ts";
 import { GOOGLE_PROVIDER } from "./google.ts";
@@ -36,19 +34,10 @@ export type CloudOption = keyof typeof CLOUD_OPTIONS;
 export type CloudOptions = { [Name in CloudOption]?: string | undefined };
 export const CLOUD_OPTION_NAMES = Object.keys(CLOUD_OPTIONS) as CloudOption[];
 
-/**
- * With the token's jti, which leads from CloudTrail to the login's log line. The AWS CLI caches credentials by
- * role and session name, so with one name a job could get the session, and the tags, of the job before.
- */
-export function defaultSessionName(token?: string): string {
-  const jti = decodeJwt(token ?? "")?.claims.jti;
-  return TOKEN_ID.test(String(jti)) ? `tokenferry-${jti}` : "tokenferry";
-}
-
 interface Surroundings {
   tokenFile: string;
-  /** The first token, where that is known already. */
-  token?: string | undefined;
+  /** For AWS, unless an option gives one. */
+  sessionName?: string;
   /** Tokenferry's own URL, and the variables that are set already. */
   url: string;
   env: Readonly<Record<string, string | undefined>>;
@@ -75,9 +64,9 @@ const CLOUDS: Record<string, Cloud> = {
   aws: {
     required: ["aws-role-arn"],
     handover: ({ "aws-role-arn": role, "aws-session-name": session }) => ({
-      variables: ({ tokenFile, token }) => ({
+      variables: ({ tokenFile, sessionName = "tokenferry" }) => ({
         AWS_ROLE_ARN: role,
-        AWS_ROLE_SESSION_NAME: session ?? defaultSessionName(token),
+        AWS_ROLE_SESSION_NAME: session ?? sessionName,
         AWS_WEB_IDENTITY_TOKEN_FILE: tokenFile,
         // A file that is not there: the SDK for JavaScript would prefer the keys in ~/.aws/credentials.
         AWS_SHARED_CREDENTIALS_FILE: `${tokenFile}.no-keys`,

@@ -3,6 +3,7 @@ import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { decodeJwt } from "jose";
 import { expect, it, vi } from "vitest";
+import { defaultSessionName } from "../../cli/workload/cloud-flags.ts";
 import { CLOUD_OPTION_NAMES, configFileOf, handoverFor } from "../../shared/consumers/handover.ts";
 import { manifest, runStep } from "../support/action-runner.ts";
 import { gateway, useWorld } from "../support/client-world.ts";
@@ -58,7 +59,12 @@ it.each([
     const rivals = Object.fromEntries(handover.rivals.map((name) => [name, "dummy"]));
     const { code, lines, outputs, variables, endJob } = await step(inputs, { ...env, ...rivals });
     const tokenFile = tokenFileIn(variables);
-    const expected = handover.variables({ tokenFile, token: outputs.token, url: world.issuer, env });
+    const expected = handover.variables({
+      tokenFile,
+      sessionName: defaultSessionName(outputs.token),
+      url: world.issuer,
+      env,
+    });
     expect([code, variables]).toEqual([0, { ...expected, TOKENFERRY_SOURCE: "github" }]);
     expect([readFileSync(tokenFile, "utf8"), decodeJwt(outputs.token).aud]).toEqual([
       outputs.token,
