@@ -21,9 +21,10 @@ Usage: tokenferry aws-credentials --role-arn ARN [options]
 ${LOGIN_HELP}
 ${CACHE_HELP}
 
-Example, in ~/.aws/config:
-  [profile deploy]
-  credential_process = tokenferry aws-credentials --role-arn arn:aws:iam::111122223333:role/deploy`;
+In ~/.aws/config, give it to a profile as credential_process.
+
+Example:
+  tokenferry aws-credentials --role-arn arn:aws:iam::111122223333:role/deploy`;
 
 const FLAGS = {
   ...CACHED_LOGIN_FLAGS,
