@@ -17,6 +17,7 @@ import { consumerWarnings } from "./consumer-warnings.ts";
 import { methods } from "./methods/methods.ts";
 import { subjectPinOf } from "./methods/subject-pin.ts";
 import { rivalsOf } from "./methods/template-warnings.ts";
+import { readAudiences } from "./shared-audiences.ts";
 
 export const setupQuery = fields({
   for: oneOf(CONSUMER_NAMES),
@@ -133,7 +134,7 @@ async function pinOfMethod(
     if (!patterns.byWildcard)
       return unknown(`${open}, and ${label} takes only exact ones. Give one: a dry run shows it.`);
     // A wildcard stops at no separator, so it can match a template that gives none of this method's subjects.
-    const rivals = await rivalsOf(services, method.id, [audience], (other) =>
+    const rivals = await rivalsOf(await readAudiences(services), method.id, [audience], (other) =>
       endsAgree(pin, literalsOf(other)),
     );
     if (rivals.length > 0)

@@ -11,6 +11,7 @@ import type { Transaction } from "../../changes/transaction.ts";
 import { type Collection, loadItem, loadRetiredId, stageItem } from "../../collections/collection.ts";
 import { commaWarnings, containsText, stageClientId } from "../../collections/common-fields.ts";
 import { carryRevocationsForward, revokeUpTo } from "../revocations.ts";
+import { type Audiences, readAudiences } from "../shared-audiences.ts";
 import { configWarnings } from "./config-warnings.ts";
 import { draftMethod, editableMethod } from "./draft.ts";
 import { healthOf } from "./health.ts";
@@ -74,11 +75,12 @@ export const methods: Collection<Method, v.InferOutput<typeof query>> = {
       services,
       items.map(({ id }) => id),
     );
+    const sharing = items.some((method) => method.token_subject) ? await readAudiences(services) : undefined;
     const views: JsonObject[] = [];
     // One after another, so that a long list leaves room for other requests.
     for (const [index, method] of items.entries()) {
       const connections = connectionIdsOf(method).flatMap((id) => found.get(id) ?? []);
-      views.push({ ...(await presentMethod(method, connections, services)), ...health[index] });
+      views.push({ ...(await presentMethod(method, connections, sharing, services)), ...health[index] });
     }
     return views;
   },
@@ -110,6 +112,7 @@ function withoutSecret({ sealed_reviewer_token, ...method }: Method): JsonObject
 async function presentMethod(
   method: Method,
   connections: Connection[],
+  sharing: Audiences | undefined,
   services: Services,
 ): Promise<JsonObject> {
   const { issuer } = services;
@@ -125,7 +128,7 @@ async function presentMethod(
     warnings: [
       ...(await ownWarnings(method)),
       ...linkWarnings(method, connections, issuer),
-      ...(await templateWarnings(method, services, connections)),
+      ...(await templateWarnings(method, services, { connections, sharing })),
     ],
   };
 }

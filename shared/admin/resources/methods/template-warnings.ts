@@ -3,22 +3,24 @@ import { canGiveOneText } from "../../../policy/review/templates.ts";
 import { parseTemplate, type Template } from "../../../policy/template.ts";
 import type { Services } from "../../../services.ts";
 import { paceAnalysis } from "../../../util/pace.ts";
-import { MAX_NAMED, readAudiences, sharedSubjectWarnings } from "../shared-audiences.ts";
+import { type Audiences, MAX_NAMED, readAudiences, sharedSubjectWarnings } from "../shared-audiences.ts";
 import { readConnections } from "./links.ts";
 import { chosenValueWarnings, subjectWarnings } from "./templates.ts";
 
-/** Of a method's templates, at its connections and beside other methods. */
+/** Of a method's templates, at its connections and beside other methods. A list passes what it has read already. */
 export async function templateWarnings(
   method: Method,
   services: Services,
-  known?: Connection[],
+  known?: { connections: Connection[]; sharing: Audiences | undefined },
 ): Promise<string[]> {
   const warnings = chosenValueWarnings(method);
   if (method.token_subject === undefined) return warnings;
-  const connections = known ?? (await readConnections(services, connectionIdsOf(method))).values();
+  const connections =
+    known?.connections ?? (await readConnections(services, connectionIdsOf(method))).values();
   const audiences = [...new Set([...connections].map(({ audience }) => audience))];
   const own = parseTemplate(method.token_subject);
-  const rivals = await rivalsOf(services, method.id, audiences, (other, onWork) =>
+  const sharing = known?.sharing ?? (await readAudiences(services));
+  const rivals = await rivalsOf(sharing, method.id, audiences, (other, onWork) =>
     canGiveOneText(own, other, onWork),
   );
   return [...warnings, ...subjectWarnings(method, audiences), ...sharedSubjectWarnings(rivals)];
@@ -29,12 +31,11 @@ const MAX_POSITIONS = 100_000;
 
 /** The names of some other methods at these audiences. Only templates are tried: none starts as a default subject does. */
 export async function rivalsOf(
-  services: Services,
+  { holdersOf, membersOf }: Audiences,
   methodId: number,
   audiences: string[],
   isRival: (subject: Template, onWork: (positions: number) => void) => boolean,
 ): Promise<string[]> {
-  const { holdersOf, membersOf } = await readAudiences(services);
   const rivals = new Set<string>();
   let spent = 0;
   for (const holder of audiences.flatMap(holdersOf)) {

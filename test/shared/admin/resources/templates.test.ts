@@ -1,7 +1,9 @@
 import { CompactSign, decodeJwt } from "jose";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, vi } from "vitest";
+import { HEAD_KEY } from "../../../../shared/admin/changes/transaction.ts";
 import { uniqueName } from "../../../support/client.ts";
 import { useWorld } from "../../../support/client-world.ts";
+import { startDeployment } from "../../../support/in-process.ts";
 import { resign } from "../../../support/tokens.ts";
 import { aws, gcp, methodFor, oidc, WORKLOADS } from "../../../support/workloads.ts";
 
@@ -227,4 +229,14 @@ describe("at login", () => {
     );
     expect(claims.copy).toEqual(claims.workload);
   });
+});
+
+it("a list of methods asks once whether the configuration has changed, and not for each template", async () => {
+  const { store, startInstance } = await startDeployment();
+  const { client } = startInstance();
+  for (let n = 0; n < 5; n++)
+    await client.createMethod(oidc.type, oidc.config(world), { token_subject: `team-${n}:{{claims.a}}` });
+  const get = vi.spyOn(store, "get");
+  expect((await client.admin("GET", "/methods")).body.items).toHaveLength(5);
+  expect(get.mock.calls.filter(([key]) => key === HEAD_KEY)).toHaveLength(1);
 });
