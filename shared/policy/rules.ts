@@ -112,12 +112,11 @@ export async function enforceRules(
   identity: VerifiedIdentity,
   trail: CheckTrail,
   pace: Pace,
-  loadNearMisses?: () => Promise<NearMiss[]>,
+  nearMisses: NearMiss[] = [],
 ): Promise<void> {
   // Saving refuses such a method. This guards against a record that came another way.
   if (rules.length === 0) throw trail.refusal(CHECKS.has_rules, "at least one rule", "none");
   let hintBudget = HINT_BUDGET;
-  let nearMisses: NearMiss[] | undefined;
   for (const rule of rules) {
     await pace(20 + rule.name.length / 4 + identity.claimsLength / 20);
     const values = rule.presented(identity);
@@ -126,8 +125,7 @@ export async function enforceRules(
     let hint: Hint;
     if (!ok && hintCost <= hintBudget) {
       hintBudget -= hintCost;
-      nearMisses ??= await loadNearMisses?.();
-      hint = hintOf(rule, values, identity, nearMisses ?? []);
+      hint = hintOf(rule, values, identity, nearMisses);
     }
     const shown = values.length > 0 ? shownPart(values) : undefined;
     trail.note(rule, ok, () => shownPart(rule.entries), shown, hint);

@@ -57,8 +57,8 @@ export interface Verifier<Config = unknown, Credential = unknown> {
   /** Throws a Refusal, or an Outage when it cannot tell. */
   verify(credential: Credential, context: VerifyContext<Config>): Promise<VerifiedIdentity>;
   rules(config: Config): Rule[];
-  /** More ways in which a value can just miss a rule. Asked for only when a rule has failed. */
-  nearMisses?: () => Promise<NearMiss[]>;
+  /** More ways in which a value can just miss a rule. */
+  nearMisses?: NearMiss[];
 }
 
 /** The audience that a credential must name. There always is one. */

@@ -1,4 +1,3 @@
-import type { NearMiss } from "../../policy/hints.ts";
 import type { Population } from "../../policy/review/open-rules.ts";
 import type { Constraint, SharedIssuer } from "../../policy/review/pinning.ts";
 import type { CredentialSteps, Preset } from "../common/console-facts.ts";
@@ -17,8 +16,6 @@ export interface Vendor {
   examples?(issuer: string): Population["examples"] | undefined;
   /** For rules that are unlikely to do what is meant. */
   warning?(issuer: string, constraints: Constraint[]): Promise<string | undefined>;
-  /** A hint for a refusal. It is tried for any issuer, as `examples` are. */
-  nearMiss?: NearMiss;
   proposal?: VendorProposal;
   preset?: Preset;
   /** Undefined when the issuer is not this vendor's. */

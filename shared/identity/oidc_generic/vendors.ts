@@ -52,10 +52,6 @@ export const VENDORS: readonly Vendor[] = Object.values<Vendor>({
       sub: ANY_PATH.map((path, n) => `repo:${path}:${n ? "pull_request" : "ref:refs/heads/main"}`),
       repository: ANY_PATH,
     }),
-    nearMiss: {
-      variants: (value) => [value.replace(/^repo:([^/@:]+)@\d+\/([^/@:]+)@\d+(?=:)/, "repo:$1/$2")],
-      hint: "GitHub puts ids in this repository's subject (repo:owner@id/name@id:…). Write the rule in that form, or pin repository_id instead.",
-    },
     proposal: {
       name: "github",
       marker: "repository_owner",

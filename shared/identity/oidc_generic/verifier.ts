@@ -3,6 +3,7 @@ import { keySourceOf } from "../../jwt/key-source.ts";
 import type { Method } from "../../model/configuration.ts";
 import type { Workload } from "../../model/token-claims.ts";
 import { checkKinds } from "../../policy/checks.ts";
+import type { NearMiss } from "../../policy/hints.ts";
 import { claimRules, regexRule, subjectOf, wildcardRule } from "../../policy/rules.ts";
 import { oncePer } from "../../util/bounded-map.ts";
 import { noteStandardClaims, requireIssuer, requireSubject, vouchForJwt } from "../common/jwt-claims.ts";
@@ -25,6 +26,11 @@ export const CARRIED_CLAIMS = [
   "ref",
   "environment",
 ];
+
+const IDS_IN_GITHUB_SUBJECT: NearMiss = {
+  variants: (value) => [value.replace(/^repo:([^/@:]+)@\d+\/([^/@:]+)@\d+(?=:)/, "repo:$1/$2")],
+  hint: "GitHub puts ids in this repository's subject (repo:owner@id/name@id:…). Write the rule in that form, or pin repository_id instead.",
+};
 
 const keySource = oncePer(({ config }: Method<OidcConfig>) =>
   keySourceOf(config, { issuer: config.expected_issuer, url: undefined }),
@@ -64,6 +70,5 @@ export const oidcVerifier: JwtVerifier<OidcConfig> = {
     ...claimRules(custom_claim_rules),
   ],
 
-  // Imported on use, so that a cold start does not read the vendors' table.
-  nearMisses: async () => (await import("./vendors.ts")).VENDORS.flatMap(({ nearMiss }) => nearMiss ?? []),
+  nearMisses: [IDS_IN_GITHUB_SUBJECT],
 };

@@ -43,23 +43,8 @@ describe.each(TYPE_NAMES)("the bundle for %s", (type) => {
     expect(held).toEqual([type]);
   });
 
-  it("holds nothing else of another type, but for the facts that the vendors' table uses", () => {
-    const facts = [
-      "azure_msi/clouds",
-      "azure_msi/tenants",
-      "gcp_iam/owners",
-      "gcp_iam/service-agents",
-      "k8s_sa/population",
-    ];
-    const foreign = allSourcesOf(type).flatMap((path) => {
-      const [, file, owner] = /^shared\/identity\/((\w+)\/.*)\.ts$/.exec(path) ?? [];
-      return file && owner !== type && owner !== "common" ? file : [];
-    });
-    expect(foreign.sort()).toEqual(type === "oidc_generic" ? facts : []);
-  });
-
-  it("reads nothing of another type at its start, nor what only admins need", () => {
-    const sources = sourcesOf(eagerOutputs(type));
+  it("holds nothing else of another type, nor what only admins need", () => {
+    const sources = allSourcesOf(type);
     const held = TYPE_NAMES.filter((name) =>
       sources.some((path) => path.startsWith(`shared/identity/${name}/`)),
     );
