@@ -18,7 +18,14 @@ const LAYERS = {
     ["net/"],
     ["util/"],
   ],
-  "shared/admin/": [["backup/", "approvals/"], ["resources/"], ["collections/"], ["changes/"], ["access/"]],
+  "shared/admin/": [
+    ["backup/", "approvals/"],
+    ["resources/"],
+    ["activity/"],
+    ["collections/"],
+    ["changes/"],
+    ["access/"],
+  ],
 };
 
 const PRODUCT = "^(action|cli|client|functions|infra|shared)/";

@@ -31,7 +31,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
     load: () => import("./demo/demo.ts"),
   },
   methods: {
-    summary: "Manage methods, and explain a login",
+    summary: "Manage, preview and tighten methods, and explain a login",
     load: async () => ({ run: (await import("./admin/methods.ts")).methods }),
   },
   "app-connections": {
@@ -50,13 +50,21 @@ export const COMMANDS: Record<string, CommandEntry> = {
     summary: "Print connections and methods as such a file",
     load: async () => ({ run: (await import("./admin/export.ts")).exportConfig }),
   },
+  workloads: {
+    summary: "List the workloads that have logged in",
+    load: async () => ({ run: (await import("./admin/activity.ts")).workloads }),
+  },
+  blocks: {
+    summary: "Shut one workload out, or let it in again",
+    load: async () => ({ run: (await import("./admin/take-back.ts")).blocks }),
+  },
   refusals: {
     summary: "Show why a login failed",
-    load: async () => ({ run: (await import("./admin/methods.ts")).refusals }),
+    load: async () => ({ run: (await import("./admin/activity.ts")).refusals }),
   },
   revoke: {
     summary: "Revoke issued tokens",
-    load: async () => ({ run: (await import("./admin/methods.ts")).revoke }),
+    load: async () => ({ run: (await import("./admin/take-back.ts")).revoke }),
   },
   admins: {
     summary: "Manage named admins",
@@ -67,7 +75,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
     load: async () => ({ run: (await import("./admin/oversight.ts")).approvals }),
   },
   settings: {
-    summary: "Switch dual control, or retire the bootstrap token",
+    summary: "Set dual control, the bootstrap token and the inventory",
     load: async () => ({ run: (await import("./admin/oversight.ts")).settings }),
   },
   audit: {

@@ -26,6 +26,6 @@ export function createServices({ secret, ...platform }: Platform): Services {
     issuerKeys: new IssuerKeyCache(platform),
     sealer,
     limiter: new LoginLimiter(platform),
-    recorder: new Recorder(platform),
+    recorder: new Recorder(platform, records),
   };
 }

@@ -1,3 +1,4 @@
+import type { Page } from "../../shared/admin/changes/paging.ts";
 import { addressKind } from "../../shared/net/address.ts";
 import { type JsonObject, parseTrustedObject } from "../../shared/util/json.ts";
 import { withoutTrailingSlash } from "../../shared/util/text.ts";
@@ -35,7 +36,7 @@ interface ApiReply<Body> {
   isHeld: boolean;
 }
 
-type Query = Record<string, string | number | undefined>;
+export type Query = Record<string, string | number | undefined>;
 
 export interface AdminClient {
   url: string;
@@ -47,6 +48,7 @@ export interface AdminClient {
     headers?: Record<string, string>,
   ): Promise<ApiReply<Body>>;
   get<Body = JsonObject>(path: string, query?: Query): Promise<Body>;
+  pages<Reply extends Page<unknown>>(path: string, query?: Query): AsyncGenerator<Reply>;
   /** Every item, over as many pages as it takes. */
   each<Item = JsonObject>(path: string, query?: Query): AsyncGenerator<Item>;
   all<Item = JsonObject>(path: string, query?: Query): Promise<Item[]>;
@@ -83,16 +85,16 @@ export function adminClient(urlFlag: string | undefined): AdminClient {
         await client.call<Body>("GET", given.length > 0 ? `${path}?${new URLSearchParams(given)}` : path)
       ).body;
     },
-    async *each<Item>(path: string, query: Query = {}): AsyncGenerator<Item> {
+    async *pages<Reply extends Page<unknown>>(path: string, query: Query = {}): AsyncGenerator<Reply> {
       let cursor: string | undefined;
       do {
-        const page = await client.get<{ items: Item[]; next_cursor: string | null }>(path, {
-          ...query,
-          cursor,
-        });
-        yield* page.items;
+        const page = await client.get<Reply>(path, { ...query, cursor });
+        yield page;
         cursor = page.next_cursor ?? undefined;
       } while (cursor);
+    },
+    async *each<Item>(path: string, query?: Query): AsyncGenerator<Item> {
+      for await (const { items } of client.pages<Page<Item>>(path, query)) yield* items;
     },
     async all<Item>(path: string, query?: Query): Promise<Item[]> {
       const items: Item[] = [];
@@ -101,6 +103,21 @@ export function adminClient(urlFlag: string | undefined): AdminClient {
     },
   };
   return client;
+}
+
+/** As many as `--limit` says. No further page is asked for. */
+export async function* upTo<Item>(
+  limit: string | undefined,
+  fallback: number,
+  items: AsyncIterable<Item>,
+): AsyncGenerator<Item> {
+  if (limit !== undefined && !/^[1-9]\d*$/.test(limit))
+    throw usageError("--limit must be a positive whole number.");
+  let left = Number(limit ?? fallback);
+  for await (const item of items) {
+    yield item;
+    if (--left === 0) return;
+  }
 }
 
 function serviceUrl(given: string | undefined): string {

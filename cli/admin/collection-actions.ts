@@ -1,7 +1,7 @@
 import type { ApprovalView } from "../../shared/admin/approvals/approvals.ts";
 import { isObject, type JsonObject, withoutUndefined } from "../../shared/util/json.ts";
 import { CommandError, usageError } from "../command.ts";
-import type { AdminClient } from "./api-client.ts";
+import type { AdminClient, Query } from "./api-client.ts";
 import type { Action, Invocation } from "./command-group.ts";
 import { refuseBlanks } from "./config-file.ts";
 import { readDocument } from "./document.ts";
@@ -14,26 +14,54 @@ export interface CollectionCommand<Item> {
   filters?: Action["options"];
   /** The fields that have a flag. Any field can come from --file. */
   fields: Action["options"];
+  /** Turns a body or a query, as flags and a file give it, into the API's. */
+  translate?(given: JsonObject, call: Invocation): Promise<JsonObject>;
+  /** Further flags of create and update, which `translate` reads. */
+  more?: { flags: string[]; help: string };
 }
 
 export const ID_OR_NAME = "ID|NAME";
 
-/** The path of the record with this id or name. */
-export async function pathOf(
-  api: AdminClient,
-  { path, label }: { path: string; label: string },
-  idOrName: string,
-): Promise<string> {
-  if (/^id:\d+$/.test(idOrName)) return `${path}/${idOrName.slice(3)}`;
+export const CONNECTIONS_AT = { path: "/app-connections", label: "app connection" };
+export const METHODS_AT = { path: "/methods", label: "method" };
+
+type Place = { path: string; label: string };
+
+export async function idOf(api: AdminClient, { path, label }: Place, idOrName: string): Promise<string> {
+  if (/^id:\d+$/.test(idOrName)) return idOrName.slice(3);
   const found = await api.all<{ id: number; name: string }>(path, { q: idOrName, limit: 1000 });
   const named = found.find(({ name }) => name.toLowerCase() === idOrName.toLowerCase())?.id;
   if (!/^\d+$/.test(idOrName)) {
     if (named === undefined) throw new CommandError(`There is no ${label} with that name.`);
-    return `${path}/${named}`;
+    return String(named);
   }
-  if (named === undefined || named === Number(idOrName)) return `${path}/${idOrName}`;
+  if (named === undefined || named === Number(idOrName)) return idOrName;
   throw usageError(`That is both an id and the name of ${label} ${named}. For the id, write id:${idOrName}`);
 }
+
+/** The path of the record with this id or name. */
+export async function pathOf(api: AdminClient, place: Place, idOrName: string): Promise<string> {
+  return `${place.path}/${await idOf(api, place, idOrName)}`;
+}
+
+/** For a flag or field that is named for an id. There, digits are always one, whatever a record is called. */
+export async function givenId(api: AdminClient, place: Place, given: unknown): Promise<unknown> {
+  const isName = typeof given === "string" && !/^\s*\d*(\.0+)?\s*$/.test(given);
+  return isName ? Number(await idOf(api, place, given.trim())) : given;
+}
+
+/** The method that either of `--method` and `--method-id` names. */
+export async function methodIdIn({
+  api,
+  options: { method, method_id },
+}: Invocation): Promise<string | undefined> {
+  if (method !== undefined && method_id !== undefined)
+    throw usageError("Give --method or --method-id, not both.");
+  if (method !== undefined) return idOf(api, METHODS_AT, method);
+  return method_id && String(await givenId(api, METHODS_AT, method_id));
+}
+
+export const METHOD_OPTIONS = { method: ID_OR_NAME, "method-id": ID_OR_NAME };
 
 /** Sends a change, and shows either its result or the approval that it waits for. */
 export async function change(
@@ -56,10 +84,12 @@ export async function change(
   });
 }
 
-async function bodyOf(
-  { options: { file, if_match, ...fields } }: Invocation,
+export async function bodyOf<Item>(
+  { translate }: CollectionCommand<Item>,
+  call: Invocation,
   isNew: boolean,
 ): Promise<JsonObject> {
+  const { file, if_match, ...fields } = call.options;
   const fromFile = file === undefined ? {} : (await readDocument(file)).value;
   if (!isObject(fromFile)) throw usageError("--file must hold one record, as YAML or JSON.");
   if (isNew) {
@@ -67,20 +97,23 @@ async function bodyOf(
       throw usageError(`${field}: ${problem}`);
     });
   }
-  const body = { ...fromFile, ...withoutUndefined(fields) };
+  const given = { ...fromFile, ...withoutUndefined(fields) };
+  const body = (await translate?.(given, call)) ?? given;
   if (Object.keys(body).length === 0) throw usageError("Give the fields as flags, or in --file. See --help.");
   return body;
 }
 
 export function collectionActions<Item>(collection: CollectionCommand<Item>): Record<string, Action> {
-  const { path, label, columns, filters, fields } = collection;
+  const { path, label, columns, filters, fields, translate, more } = collection;
   const one = ({ api, argument }: Invocation): Promise<string> => pathOf(api, collection, argument);
   return {
     list: {
       summary: `Lists ${label}s.`,
       options: { q: "TEXT", ...filters },
-      run: async ({ api, options, show }) =>
-        show(await api.all<Item>(path, options), (items) => printTable(items, columns)),
+      async run(call) {
+        const query = (await translate?.(call.options, call)) ?? call.options;
+        call.show(await call.api.all<Item>(path, query as Query), (items) => printTable(items, columns));
+      },
     },
     get: {
       summary: "Shows one.",
@@ -88,15 +121,17 @@ export function collectionActions<Item>(collection: CollectionCommand<Item>): Re
       run: async (call) => call.show(await call.api.get(await one(call)), printRecord),
     },
     create: {
-      summary: "Creates one from flags, from a YAML or JSON file (-f, or - for stdin), or from both.",
+      summary: `Creates one from flags, from a YAML or JSON file (-f, or - for stdin), or from both.${more?.help ?? ""}`,
+      moreFlags: more?.flags,
       options: { file: "FILE", ...fields },
-      run: async (call) => change(call, "POST", path, await bodyOf(call, true)),
+      run: async (call) => change(call, "POST", path, await bodyOf(collection, call, true)),
     },
     update: {
       summary: "Changes the fields that are given. In a file, null removes a field.",
+      moreFlags: more?.flags,
       argument: ID_OR_NAME,
       options: { file: "FILE", ...fields, "if-match": "VERSION" },
-      run: async (call) => change(call, "PATCH", await one(call), await bodyOf(call, false)),
+      run: async (call) => change(call, "PATCH", await one(call), await bodyOf(collection, call, false)),
     },
     delete: {
       summary: "Deletes one. Its id is never used again.",

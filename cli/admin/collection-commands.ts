@@ -7,20 +7,21 @@ import { showInvisibleInLines } from "../../shared/util/text.ts";
 import { type Command, usageError } from "../command.ts";
 import { readInput } from "../input.ts";
 import {
+  CONNECTIONS_AT,
   type CollectionCommand,
   change,
   collectionActions,
   ID_OR_NAME,
+  idOf,
+  METHODS_AT,
   pathOf,
   switchActions,
 } from "./collection-actions.ts";
 import { type Action, commandGroup } from "./command-group.ts";
-import { METHODS } from "./methods.ts";
 import { printWarning } from "./output.ts";
 
 const CONNECTIONS: CollectionCommand<Connection> = {
-  path: "/app-connections",
-  label: "app connection",
+  ...CONNECTIONS_AT,
   columns: {
     ID: (connection) => connection.id,
     NAME: (connection) => connection.name,
@@ -46,7 +47,7 @@ The subject is that of --method, or of the connection's only method, unless --su
   options: { for: CONSUMER_NAMES.join("|"), method: ID_OR_NAME, subject: "SUB" },
   async run({ api, argument, options: { method, ...query }, show }) {
     if (!consumerNamed(query.for)) throw usageError(`--for must be one of ${CONSUMER_NAMES.join(", ")}.`);
-    const method_id = method && (await pathOf(api, METHODS, method)).split("/").at(-1);
+    const method_id = method && (await idOf(api, METHODS_AT, method));
     const path = `${await pathOf(api, CONNECTIONS, argument)}/setup`;
     show(await api.get<Setup>(path, { ...query, method_id }), ({ script, warnings }) => {
       process.stdout.write(showInvisibleInLines(script));

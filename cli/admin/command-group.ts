@@ -10,6 +10,8 @@ export interface Invocation {
   /** By their names with underscores, as the API has them. */
   options: Record<string, string | undefined>;
   switches: Set<string>;
+  /** Each value of the action's `moreFlags` that were given, by the flag. */
+  more: Map<string, string[]>;
   /** Prints the value as JSON for --json, and otherwise for people. */
   show<Value>(value: Value, forPeople: (value: Value) => void): void;
 }
@@ -21,6 +23,8 @@ export interface Action {
   /** Flags with a value, each with a word for that value. */
   options?: Record<string, string>;
   switches?: string[];
+  /** Flags with a value that the usage line leaves to the summary. They can be repeated. */
+  moreFlags?: string[];
   /** May return an exit code. */
   run(invocation: Invocation): Promise<number | undefined> | Promise<void>;
 }
@@ -47,6 +51,7 @@ async function perform(action: Action, args: string[], help: string): Promise<nu
       { type: "string", ...(name === "file" && { short: "f" }) },
     ]),
     ...(action.switches ?? []).map((name) => [name, { type: "boolean" }]),
+    ...(action.moreFlags ?? []).map((name) => [name, { type: "string", multiple: true }]),
   ]) as Record<string, { type: "string" | "boolean" }>;
   const { values, positionals } = readArguments(
     args,
@@ -58,7 +63,7 @@ async function perform(action: Action, args: string[], help: string): Promise<nu
   if (action.argument && !action.argument.startsWith("[") && argument === "")
     throw usageError(`${action.argument} is missing. See --help.`);
 
-  const given = values as Record<string, string | boolean | undefined>;
+  const given = values as Record<string, string | string[] | boolean | undefined>;
   let api: AdminClient | undefined;
   const exitCode = await action.run({
     get api() {
@@ -73,6 +78,9 @@ async function perform(action: Action, args: string[], help: string): Promise<nu
       ]),
     ),
     switches: new Set(Object.keys(given).filter((name) => given[name] === true)),
+    more: new Map(
+      Object.entries(given).filter((entry): entry is [string, string[]] => Array.isArray(entry[1])),
+    ),
     show: (value, forPeople) => (values.json ? printJson(value) : forPeople(value)),
   });
   return exitCode ?? EXIT.ok;

@@ -13,6 +13,7 @@ import {
 import { showInvisible, showInvisibleInLines } from "../../shared/util/text.ts";
 import { type CommandError, usageError } from "../command.ts";
 import { inputName, readInput } from "../input.ts";
+import { MERGE_KEY, readPlainYaml, WORD_PROCESSED } from "./plain-yaml.ts";
 
 /** A YAML or JSON file that can say where each of its values is. */
 export interface SourceDocument {
@@ -34,17 +35,28 @@ const PLAIN_WORDS: Partial<Record<YAMLError["code"], string>> = {
   BAD_ALIAS: "a value that starts with * or & must be in quotes.",
 };
 
-/** What a word processor makes of a quote or an indentation. YAML would take it for a part of the text. */
-const WORD_PROCESSED = /^[\u201c\u201d\u2018\u2019\u00a0]/;
-const MERGE_KEY = "<<";
+/** Some hundreds of methods. */
+const LARGE_FILE_CHARACTERS = 200_000;
 
+/** A large file is parsed for its lines only once a mistake has to be named. */
 export async function readDocument(path: string): Promise<SourceDocument> {
-  return parseSource(await readInput(path), inputName(path));
+  const source = await readInput(path);
+  let parsed: SourceDocument | undefined;
+  function parse(): SourceDocument {
+    parsed ??= parseSource(source, inputName(path));
+    return parsed;
+  }
+  const plain = source.length > LARGE_FILE_CHARACTERS && readPlainYaml(withLineFeeds(source));
+  return plain ? { ...plain, placeOf: (field) => parse().placeOf(field) } : parse();
+}
+
+function withLineFeeds(source: string): string {
+  return source.replace(/\r\n?/g, "\n");
 }
 
 export function parseSource(source: string, fileName: string): SourceDocument {
   const lineCounter = new LineCounter();
-  const text = source.replace(/\r\n?/g, "\n");
+  const text = withLineFeeds(source);
   const document = parseDocument(text, { lineCounter, merge: true, prettyErrors: false });
   const placeAt = (offset: number): string => `${fileName}:${lineCounter.linePos(offset).line}`;
   const mistake = (offset: number, problem: string): CommandError =>

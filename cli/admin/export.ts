@@ -1,18 +1,8 @@
-import { canonicalJson, type JsonObject } from "../../shared/util/json.ts";
 import type { Command } from "../command.ts";
 import { singleCommand } from "./command-group.ts";
 import { toYaml } from "./document.ts";
 import { readCurrent } from "./plan.ts";
-import { connectionFields, methodFields } from "./step.ts";
-
-function withoutDefaults(fields: JsonObject): JsonObject {
-  const isDefault = ([name, value]: [string, unknown]): boolean =>
-    [undefined, null, "", false].includes(value as null) ||
-    (name === "token_ttl_seconds" && value === 3600) ||
-    (name === "token_format" && value === "access_token") ||
-    (name !== "scopes" && canonicalJson(value) === "[]");
-  return Object.fromEntries(Object.entries(fields).filter((entry) => !isDefault(entry)));
-}
+import { connectionFields, methodFields, withoutDefaults } from "./step.ts";
 
 export const exportConfig: Command = singleCommand(
   "export",

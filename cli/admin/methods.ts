@@ -1,54 +1,77 @@
-import type { RefusalRecord } from "../../shared/activity/login-records.ts";
+import { HEALTH_STATES, type Health } from "../../shared/admin/activity/health.ts";
+import type { RefusalView } from "../../shared/admin/activity/refusals.ts";
+import type { ApprovalView } from "../../shared/admin/approvals/approvals.ts";
 import type { DryRun, Reachability } from "../../shared/admin/resources/methods/diagnose.ts";
-import type { Health } from "../../shared/admin/resources/methods/health.ts";
+import type { Preview } from "../../shared/admin/resources/methods/preview.ts";
+import type { Tightening } from "../../shared/admin/resources/methods/proposals.ts";
 import { identityType } from "../../shared/identity/registry.ts";
 import { connectionIdsOf, type Method } from "../../shared/model/configuration.ts";
 import { tryParseJson, withoutUndefined } from "../../shared/util/json.ts";
-import { type Command, EXIT, usageError } from "../command.ts";
+import { type Command, CommandError, EXIT, usageError } from "../command.ts";
 import { readInput } from "../input.ts";
+import { REFUSAL_COLUMNS, UNVERIFIED } from "./activity.ts";
 import {
+  bodyOf,
   type CollectionCommand,
-  change,
   collectionActions,
   ID_OR_NAME,
+  METHODS_AT,
   pathOf,
   switchActions,
 } from "./collection-actions.ts";
-import { commandGroup, type Invocation, singleCommand } from "./command-group.ts";
-import { type Columns, printChecks, printLine, printTable, printWarning, visibleJson } from "./output.ts";
+import { commandGroup, type Invocation } from "./command-group.ts";
+import { CONFIG_FLAGS, translateMethod } from "./method-flags.ts";
+import {
+  differences,
+  printChecks,
+  printHeld,
+  printLine,
+  printTable,
+  printWarning,
+  visibleJson,
+} from "./output.ts";
+import { printPreview } from "./preview-lines.ts";
 
-export const METHODS: CollectionCommand<Method & Health> = {
-  path: "/methods",
-  label: "method",
+/** A service of an earlier version sends no health, and does not tell junk from a failure. */
+function stateOf({ disabled, health, last_error, last_failure = last_error }: Method & Health): string {
+  return disabled || health === "disabled" ? "disabled" : (last_failure?.reason ?? "ok");
+}
+
+const METHODS: CollectionCommand<Method & Health> = {
+  ...METHODS_AT,
   columns: {
     ID: (method) => method.id,
     NAME: (method) => method.name,
     TYPE: (method) => method.type,
     CONNECTION: connectionIdsOf,
-    STATE: ({ disabled, last_error }) => (disabled ? "disabled" : (last_error?.reason ?? "ok")),
+    STATE: stateOf,
+    WORKLOADS: (method) => method.workload_count,
     "LAST USED": (method) => method.last_used_at,
   },
-  filters: { type: "TYPE", tag: "TAG", "app-connection-id": "ID" },
+  filters: {
+    type: "TYPE",
+    tag: "TAG",
+    "app-connection": ID_OR_NAME,
+    "app-connection-id": ID_OR_NAME,
+    health: HEALTH_STATES.join("|"),
+    "unused-since": "TIME",
+    "too-wide": "true|false",
+  },
+  translate: translateMethod,
+  more: CONFIG_FLAGS,
   fields: {
     name: "NAME",
-    "app-connection-id": "ID",
-    "other-app-connection-ids": "ID,ID",
+    type: "TYPE",
+    "app-connection": ID_OR_NAME,
+    "app-connection-id": ID_OR_NAME,
+    "other-app-connection-ids": `${ID_OR_NAME},…`,
     description: "TEXT",
     scopes: "A,B",
     tags: "A,B",
     "token-ttl-seconds": "N",
     "token-subject": "TEMPLATE",
+    "max-logins-per-minute": "N",
   },
-};
-
-const UNVERIFIED = "The credential did not verify, so what it presented is only a claim.";
-
-const REFUSAL_COLUMNS: Columns<RefusalRecord> = {
-  TIME: (refusal) => refusal.time,
-  REQUEST: (refusal) => refusal.request_id,
-  REASON: (refusal) => refusal.reason,
-  VERIFIED: (refusal) => (refusal.claims_verified ? "yes" : "no"),
-  DETAIL: (refusal) => refusal.message,
 };
 
 const methodPath = ({ api, argument }: Invocation): Promise<string> => pathOf(api, METHODS, argument);
@@ -81,11 +104,61 @@ async function explain(call: Invocation): Promise<number> {
   return body.allowed ? EXIT.ok : EXIT.refused;
 }
 
+async function tighten(call: Invocation): Promise<void> {
+  const path = await methodPath(call);
+  const tightening = await call.api.get<Tightening>(`${path}/tighten`);
+  const { patch, before, after, notes, preview } = tightening;
+  const saves = call.switches.has("apply");
+  if (!patch)
+    return call.show(tightening, () =>
+      printLine("Its rules are as narrow as they can be. There is nothing to change."),
+    );
+  if (!call.switches.has("json")) {
+    for (const line of [...differences({ config: before }, { config: after }), ""]) console.log(line);
+    printPreview(preview);
+    for (const note of notes) printLine(note);
+    console.log();
+  }
+  if (!saves)
+    return call.show(tightening, () =>
+      printLine("Nothing was changed. To save this, run it again with --apply."),
+    );
+  if (preview.incomplete || preview.lost.length > 0)
+    throw new CommandError(
+      "Nothing was changed: a workload that logs in now could be locked out. If you mean that, use methods update.",
+    );
+  const { body, isHeld } = await call.api.call<ApprovalView>("PATCH", path, patch);
+  call.show(
+    { ...tightening, result: isHeld ? "waiting" : "done", approval_id: isHeld ? body.id : undefined },
+    () => (isHeld ? printHeld(body) : printLine("Saved.")),
+  );
+}
+
 export const methods: Command = commandGroup(
   "methods",
   {
     ...collectionActions(METHODS),
     ...switchActions(METHODS, "Stops its logins. This never waits for an approval."),
+    preview: {
+      summary: "Shows whom an update with these fields would keep, lose or gain. It saves nothing.",
+      argument: ID_OR_NAME,
+      options: { file: "FILE", ...METHODS.fields },
+      moreFlags: CONFIG_FLAGS.flags,
+      async run(call) {
+        const { body } = await call.api.call<Preview>(
+          "POST",
+          `${await methodPath(call)}/preview`,
+          await bodyOf(METHODS, call, false),
+        );
+        call.show(body, printPreview);
+      },
+    },
+    tighten: {
+      summary: "Proposes the narrowest readable rules that admit all who were seen. --apply saves them.",
+      argument: ID_OR_NAME,
+      switches: ["apply"],
+      run: tighten,
+    },
     explain: {
       summary:
         "Runs a login with a token, or a login's JSON body, and shows each check and the claims. It issues nothing.",
@@ -106,46 +179,12 @@ export const methods: Command = commandGroup(
       summary: "Lists its latest refusals.",
       argument: ID_OR_NAME,
       run: async (call) =>
-        call.show(await call.api.all<RefusalRecord>(`${await methodPath(call)}/refusals`), (items) =>
+        call.show(await call.api.all<RefusalView>(`${await methodPath(call)}/refusals`), (items) =>
           printTable(items, REFUSAL_COLUMNS),
         ),
     },
   },
-  "tokenferry methods explain ledger-ci -f token.jwt",
-);
-
-export const refusals: Command = singleCommand(
-  "refusals",
-  {
-    summary:
-      "Shows why one login failed. With no request id, lists the logins that named no existing method.",
-    argument: "[REQUEST_ID]",
-    async run({ api, argument, show }) {
-      if (!argument)
-        return show(await api.all<RefusalRecord>("/refusals"), (items) => printTable(items, REFUSAL_COLUMNS));
-      // The link in a 401 ends with the id.
-      const requestId = encodeURIComponent(argument.split("/").at(-1) ?? "");
-      show(
-        await api.get<RefusalRecord>(`/refusals/${requestId}`),
-        ({ time, method_id, reason, checks, claims_verified }) => {
-          printChecks(checks);
-          printLine(
-            `${time}, method ${method_id ?? "unknown"}: ${reason}. ${claims_verified ? "" : UNVERIFIED}`.trim(),
-          );
-        },
-      );
-    },
-  },
-  "tokenferry refusals 5d0c1a52-7b1e-4c53-9f0a-3e8d6b2c4f71",
-);
-
-export const revoke: Command = singleCommand(
-  "revoke",
-  {
-    summary:
-      "Revokes one issued token, or all that a method has issued so far. APIs that introspect see it at once.",
-    options: { jti: "JTI", "method-id": "ID" },
-    run: (call) => change(call, "POST", "/revocations", call.options),
-  },
-  "tokenferry revoke --method-id 7",
+  `tokenferry methods create --name ledger-ci --type oidc_generic --app-connection ledger \\
+    --expected-issuer https://token.actions.githubusercontent.com --claim repository=acme/ledger
+  tokenferry methods explain ledger-ci -f token.jwt`,
 );

@@ -1,9 +1,11 @@
 import type { ApprovalView } from "../../shared/admin/approvals/approvals.ts";
 import type { AuditEntry } from "../../shared/admin/changes/audit.ts";
-import { type Command, usageError } from "../command.ts";
-import { change } from "./collection-actions.ts";
+import type { Command } from "../command.ts";
+import { upTo } from "./api-client.ts";
+import { CONNECTIONS_AT, change, givenId, ID_OR_NAME, METHODS_AT } from "./collection-actions.ts";
 import { type Action, commandGroup, singleCommand } from "./command-group.ts";
 import { differences, printJson, printLine, printRecord, printTable } from "./output.ts";
+import { printPreview } from "./preview-lines.ts";
 
 function printApproval(approval: ApprovalView): void {
   const { id, status, summary, requested_by, approved_by, approvals_needed, expires_at } = approval;
@@ -21,6 +23,9 @@ function printApproval(approval: ApprovalView): void {
   console.log();
   if ("payload" in approval) printJson(approval.payload);
   else for (const line of differences(approval.before, approval.after)) console.log(line);
+  if (!approval.preview) return;
+  console.log();
+  printPreview(approval.preview);
 }
 
 function onApproval(method: string, step: string, summary: string): Action {
@@ -52,12 +57,20 @@ export const approvals: Command = commandGroup(
           }),
         ),
     },
-    get: onApproval("GET", "", "Shows exactly what would change."),
+    get: onApproval("GET", "", "Shows exactly what would change, and for a method whom that would lock out."),
     approve: onApproval("POST", "/approve", "Approves it. The last approval applies the change."),
     reject: onApproval("POST", "/reject", "Ends it."),
   },
   "tokenferry approvals list --status pending",
 );
+
+const AUDITED_BY_NAME = new Map([
+  ["method", METHODS_AT],
+  ["method_revocation", METHODS_AT],
+  ["app_connection", CONNECTIONS_AT],
+  ["cluster_issuer", { path: "/cluster-issuers", label: "cluster issuer" }],
+  ["admin", { path: "/admins", label: "admin" }],
+]);
 
 export const audit: Command = singleCommand(
   "audit",
@@ -67,22 +80,24 @@ export const audit: Command = singleCommand(
       actor: "NAME",
       action: "ACTION",
       resource: "KIND",
-      "resource-id": "ID",
+      "resource-id": ID_OR_NAME,
       since: "TIME",
       until: "TIME",
       limit: "N",
     },
     switches: ["jsonl"],
-    async run({ api, options: { limit: given, ...filters }, switches, show }) {
-      if (given !== undefined && !/^[1-9]\d*$/.test(given))
-        throw usageError("--limit must be a positive whole number.");
+    async run({ api, options: { limit, ...filters }, switches, show }) {
       const isExport = switches.has("jsonl");
-      let left = Number(given ?? (isExport ? Number.POSITIVE_INFINITY : 100));
+      const place = AUDITED_BY_NAME.get(filters.resource ?? "");
+      const resource_id =
+        place && filters.resource_id
+          ? String(await givenId(api, place, filters.resource_id))
+          : filters.resource_id;
+      const found = api.each<AuditEntry>("/audit", { ...filters, resource_id });
       const entries: AuditEntry[] = [];
-      for await (const entry of api.each<AuditEntry>("/audit", filters)) {
+      for await (const entry of upTo(limit, isExport ? Infinity : 100, found)) {
         if (isExport) printLine(JSON.stringify(entry));
         else entries.push(entry);
-        if (--left === 0) break;
       }
       if (isExport) return;
       show(entries, (rows) =>
@@ -92,7 +107,7 @@ export const audit: Command = singleCommand(
           WHO: (entry) => entry.actor.name,
           ACTION: (entry) => entry.action,
           WHAT: (entry) => `${entry.resource} ${entry.resource_id}`,
-          NAME: (entry) => (entry.after ?? entry.before)?.name,
+          NAME: (entry) => (entry.after ?? entry.before)?.[entry.resource === "block" ? "subject" : "name"],
         }),
       );
     },
@@ -109,7 +124,11 @@ export const settings: Command = commandGroup(
     },
     update: {
       summary: "Changes them.",
-      options: { "dual-control": "true|false", "bootstrap-token-retired": "true|false" },
+      options: {
+        "dual-control": "true|false",
+        "bootstrap-token-retired": "true|false",
+        "workload-retention-days": "N",
+      },
       run: (call) => change(call, "PATCH", "/settings", call.options),
     },
   },

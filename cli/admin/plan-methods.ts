@@ -10,13 +10,17 @@ import { nearestName } from "../../shared/util/nearest.ts";
 import type { AdminClient } from "./api-client.ts";
 import { foldedName, type Wanted } from "./config-file.ts";
 import type { Match } from "./match.ts";
-import { type ListedMethod, methodFields, preview, type Step } from "./step.ts";
+import { asStored, type ListedMethod, methodFields, type Step, validateEntry } from "./step.ts";
 
 /** Those that will exist, by folded name. A new one has no id yet, and one whose entry is faulty has nothing. */
 export type FutureConnections = Map<string, { id?: number | undefined; record?: Connection }>;
 
 /** Any ids do for validation while connections have none. These are the highest that there are. */
 const NEW_CONNECTION_ID = /\b90071992547409\d\d\b/g;
+
+export function idsOf(names: string[], future: FutureConnections): number[] {
+  return names.map((name, index) => future.get(name)?.id ?? Number.MAX_SAFE_INTEGER - index);
+}
 
 export async function planMethod(
   api: AdminClient,
@@ -26,9 +30,9 @@ export async function planMethod(
   const { wanted, existing } = match;
   const { app_connection, other_app_connections, ...fields } = match.fields;
   const names = readLinks(wanted, future);
-  const ids = names.map((name, index) => future.get(name)?.id ?? Number.MAX_SAFE_INTEGER - index);
+  const ids = idsOf(names, future);
   const body = { ...(existing ? replacing(methodFields(existing), fields) : fields), ...linkFields(ids) };
-  const step = await preview(api, "method", match, body);
+  const step = await validateEntry(api, "method", match, body);
   if (!step) return undefined;
 
   const after = step.after as unknown as Method;
@@ -76,17 +80,6 @@ function readLinks({ fields, fault }: Wanted, future: FutureConnections): string
 /** A method's fields for these connections. Null, which an earlier release takes too, removes the others. */
 export function linkFields([own, ...others]: number[]): JsonObject {
   return { app_connection_id: own, other_app_connection_ids: others.length > 0 ? others : null };
-}
-
-/** Without what a reply fills in. */
-export function asStored(method: ListedMethod | undefined): Method | undefined {
-  return (
-    method && {
-      ...method,
-      scopes: method.inherits_scopes ? null : method.scopes,
-      token_subject: method.token_subject ?? undefined,
-    }
-  );
 }
 
 /** As with audiences, the service compares a subject with the stored ones alone. */

@@ -3,27 +3,24 @@ import { adminAudience } from "../../shared/model/audiences.ts";
 import { type Connection, connectionIdsOf, type Method } from "../../shared/model/configuration.ts";
 import { replacing } from "../../shared/util/json.ts";
 import { usageError } from "../command.ts";
-import type { AdminClient } from "./api-client.ts";
+import { type AdminClient, ApiError } from "./api-client.ts";
 import { type ConfigFile, foldedName } from "./config-file.ts";
+import { inBatches } from "./in-batches.ts";
 import { type Match, matchRecords } from "./match.ts";
 import { type FutureConnections, planMethod, warnOfSharedSubjects } from "./plan-methods.ts";
-import { connectionFields, type ListedMethod, PATH_OF, preview, type Step } from "./step.ts";
+import { addPreviews } from "./plan-previews.ts";
+import { connectionFields, type ListedMethod, PATH_OF, type Step, validateEntry } from "./step.ts";
 
 export function readCurrent(api: AdminClient): Promise<[Connection[], ListedMethod[]]> {
   return Promise.all([
     api.all<Connection>(PATH_OF.app_connection, { limit: 1000 }),
-    api.all<ListedMethod>(PATH_OF.method, { limit: 1000 }),
+    api.all<ListedMethod>(PATH_OF.method, { limit: 1000, brief: "true" }).catch((error: unknown) => {
+      // A service of an earlier version has no brief list.
+      if (error instanceof ApiError && error.status === 400)
+        return api.all<ListedMethod>(PATH_OF.method, { limit: 1000 });
+      throw error;
+    }),
   ]);
-}
-
-async function inBatches<Item, Result>(
-  items: Item[],
-  work: (item: Item) => Promise<Result | undefined>,
-): Promise<Result[]> {
-  const results: (Result | undefined)[] = [];
-  for (let start = 0; start < items.length; start += 8)
-    results.push(...(await Promise.all(items.slice(start, start + 8).map(work))));
-  return results.filter((result) => result !== undefined);
 }
 
 function deletions(
@@ -64,6 +61,8 @@ export interface Plan {
   unchanged: number;
   /** About no one step. */
   warnings: string[];
+  /** Why it cannot tell at all whom the steps would lock out. */
+  blindSpot: string | undefined;
   connections: Connection[];
 }
 
@@ -76,7 +75,7 @@ export async function makePlan(api: AdminClient, file: ConfigFile, prunes: boole
 
   const connectionSteps = await inBatches(connectionMatches ?? [], (match) => {
     const { existing, fields } = match;
-    return preview(
+    return validateEntry(
       api,
       "app_connection",
       match,
@@ -110,10 +109,13 @@ export async function makePlan(api: AdminClient, file: ConfigFile, prunes: boole
     Number(b.body?.id !== undefined) - Number(a.body?.id !== undefined);
   const all = [...connectionSteps.sort(chosenIdFirst), ...methodSteps.sort(chosenIdFirst)];
   const needed = all.filter(({ action, changes }) => action === "create" || changes.length > 0);
+  const steps = [...needed, ...pruned];
+  const blindSpot = await addPreviews(api, steps, methods, future);
   return {
-    steps: [...needed, ...pruned],
+    steps,
+    blindSpot,
     unchanged: all.length - needed.length,
-    warnings: idWarnings(all),
+    warnings: [...idWarnings(all), ...(blindSpot ? [blindSpot] : [])],
     connections,
   };
 }

@@ -1,5 +1,8 @@
+import type { Preview } from "../../shared/admin/resources/methods/preview.ts";
+import { identityType } from "../../shared/identity/registry.ts";
 import type { Connection, Method } from "../../shared/model/configuration.ts";
-import type { JsonObject } from "../../shared/util/json.ts";
+import { isSameJson, type JsonObject } from "../../shared/util/json.ts";
+import { validate } from "../../shared/util/schema.ts";
 import { type AdminClient, ApiError } from "./api-client.ts";
 import { type Match, withoutForeignIds } from "./match.ts";
 import { differences } from "./output.ts";
@@ -23,6 +26,8 @@ export interface Step {
   warnings: string[];
   /** The file gives it an id or client id that it cannot have here. */
   hasOtherIds?: boolean;
+  /** What it does to the workloads that were seen. A connection's step has that of each method which it touches. */
+  previews?: (Preview & { method: string })[];
 }
 
 // `disabled` is not among these: a method that was disabled in an incident stays so until the file says otherwise.
@@ -49,8 +54,67 @@ export function methodFields(method: ListedMethod): JsonObject {
   };
 }
 
+function isDefault([name, value]: [string, unknown]): boolean {
+  return (
+    [undefined, null, "", false].includes(value as null) ||
+    (name === "token_ttl_seconds" && value === 3600) ||
+    (name === "token_format" && value === "access_token") ||
+    (name !== "scopes" && Array.isArray(value) && value.length === 0)
+  );
+}
+
+export function withoutDefaults(fields: JsonObject): JsonObject {
+  return Object.fromEntries(Object.entries(fields).filter((entry) => !isDefault(entry)));
+}
+
+/** Without what a reply fills in. */
+export function asStored(method: ListedMethod | undefined): Method | undefined {
+  return (
+    method && {
+      ...method,
+      scopes: method.inherits_scopes ? null : method.scopes,
+      token_subject: method.token_subject ?? undefined,
+    }
+  );
+}
+
+/**
+ * Whether a patch plainly says what is stored. Most entries of a large file do, and need no call each. In any doubt it
+ * says no, and the service decides.
+ */
+function saysTheSame(kind: Step["kind"], existing: Connection | Method, patch: JsonObject): boolean {
+  const method = existing as ListedMethod;
+  const { app_connection_id, other_app_connection_ids } = method;
+  const current =
+    kind === "method"
+      ? { ...methodFields(method), app_connection_id, other_app_connection_ids }
+      : connectionFields(existing as Connection);
+  const stored: JsonObject = {
+    ...current,
+    id: existing.id,
+    client_id: existing.client_id,
+    disabled: existing.disabled,
+  };
+  return Object.entries(patch).every(([field, given]) => {
+    if (!Object.hasOwn(stored, field)) return false;
+    if (given === null) return isDefault([field, stored[field]]);
+    return isSameJson(given, stored[field]) || (field === "config" && isSameConfig(method, given));
+  });
+}
+
+/** After what the service tidies, such as a number among a rule's values. */
+function isSameConfig({ type, config }: Method, given: unknown): boolean {
+  // A null removes something, and the schema would only drop it.
+  if (JSON.stringify(given).includes("null")) return false;
+  try {
+    return isSameJson(validate(identityType(type).configSchema, given), config);
+  } catch {
+    return false;
+  }
+}
+
 /** Asks the service to validate one record. Undefined when it is faulty, which is noted at its line. */
-export async function preview(
+export async function validateEntry(
   api: AdminClient,
   kind: Step["kind"],
   match: Match<Connection | Method>,
@@ -59,9 +123,20 @@ export async function preview(
   const { wanted, existing } = match;
   try {
     const path = `${PATH_OF[kind]}${existing ? `/${existing.id}` : ""}/validate`;
-    const { before, after, warnings } = (
-      await api.call<{ before: JsonObject | null; after: JsonObject; warnings: string[] }>("POST", path, body)
-    ).body;
+    const { before, after, warnings } =
+      existing && saysTheSame(kind, existing, body)
+        ? {
+            before: null,
+            after: { ...(kind === "method" ? asStored(existing as ListedMethod) : existing) },
+            warnings: [],
+          }
+        : (
+            await api.call<{ before: JsonObject | null; after: JsonObject; warnings: string[] }>(
+              "POST",
+              path,
+              body,
+            )
+          ).body;
     const changes = before ? differences(before, after) : [];
     const { id, client_id = after.client_id } = wanted.fields;
     return {
@@ -79,7 +154,7 @@ export async function preview(
     if (!(error instanceof ApiError && [400, 409, 412, 413].includes(error.status))) throw error;
     const [, field = "", problem = error.problem] = /^(\S+): (.*)$/s.exec(error.problem) ?? [];
     const renumbered = error.status === 409 && field === "id" && withoutForeignIds(body);
-    if (renumbered) return preview(api, kind, match, renumbered);
+    if (renumbered) return validateEntry(api, kind, match, renumbered);
     wanted.fault(field === "body" ? "" : field, problem);
     return undefined;
   }

@@ -46,7 +46,7 @@ export function addCollectionRoutes<Item extends Managed>(
 
   api("GET", path, "read", async (c, { services }) => {
     const page = await listItems(services, collection, queryOf(c));
-    return jsonReply(c, await presentPage(page, (items) => collection.present(items, services)));
+    return jsonReply(c, await presentPage(page, (items) => collection.present(items, services, page.query)));
   });
   api("GET", `${path}/:id`, "read", async (c, { services }) =>
     reply(c, services, { after: await getItem(services, collection, idInPath(c)) }),

@@ -1,10 +1,14 @@
+import { feedQuery } from "../../shared/admin/activity/refusals.ts";
+import { workloadQuery } from "../../shared/admin/activity/workloads.ts";
 import { actionRequestSchema, redemptionSchema } from "../../shared/admin/approvals/action-approvals.ts";
 import { approvalQuery } from "../../shared/admin/approvals/approvals.ts";
 import { backupQuery } from "../../shared/admin/backup/backup.ts";
 import { restoreSchema } from "../../shared/admin/backup/restore.ts";
 import { APPROVAL_STATUSES } from "../../shared/admin/changes/approval-records.ts";
 import { auditQuery } from "../../shared/admin/changes/audit.ts";
+import { blockQuery, blockSchema } from "../../shared/admin/resources/blocks.ts";
 import { setupQuery } from "../../shared/admin/resources/consumer-setup.ts";
+import { PREVIEW_LISTS } from "../../shared/admin/resources/methods/preview.ts";
 import { revocationSchema } from "../../shared/admin/resources/revocations.ts";
 import { settingsSchema } from "../../shared/admin/resources/settings.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
@@ -31,6 +35,7 @@ import {
 const listOf = (items: JsonObject): JsonObject => ({ type: "array", items });
 const checks = listOf(ref("Check"));
 const state = nullable(ANY_OBJECT);
+const coverage = { incomplete: BOOLEAN, retention_days: INTEGER, warnings: TEXTS };
 
 export const adminSchemas: Record<string, JsonObject> = {
   Check: object({ name: TEXT, ok: BOOLEAN, expected: TEXT, presented: TEXT, hint: nullable(TEXT) }),
@@ -42,7 +47,43 @@ export const adminSchemas: Record<string, JsonObject> = {
     reason: TEXT,
     message: TEXT,
     claims_verified: BOOLEAN,
+    subject: nullable(TEXT),
     checks,
+  }),
+  Workload: object({
+    method_id: INTEGER,
+    method_name: TEXT,
+    subject: TEXT,
+    workload: ANY_OBJECT,
+    first_seen_at: TIME,
+    last_seen_at: TIME,
+    claims: ANY_OBJECT,
+    omitted_claims: TEXTS,
+    block_id: nullable(INTEGER),
+  }),
+  PreviewItem: object(
+    {
+      subject: TEXT,
+      alias: TEXT,
+      last_seen_at: TIME,
+      checks,
+      reason: TEXT,
+      issued_sub: object({ before: TEXT, after: TEXT }),
+    },
+    ["subject", "last_seen_at"],
+  ),
+  Preview: object({
+    ...Object.fromEntries(PREVIEW_LISTS.map((name) => [name, listOf(ref("PreviewItem"))])),
+    ...coverage,
+  }),
+  Block: object({
+    id: INTEGER,
+    method_id: INTEGER,
+    subject: TEXT,
+    reason: nullable(TEXT),
+    expires_at: nullable(TIME),
+    created_at: TIME,
+    updated_at: TIME,
   }),
   Actor: object({ kind: { enum: ["bootstrap", "admin", "workload"] }, id: nullable(INTEGER), name: TEXT }),
   AuditEntry: object({
@@ -69,7 +110,7 @@ export const adminSchemas: Record<string, JsonObject> = {
       approved_by: listOf(ref("Actor")),
     }),
     description:
-      "An rbac_change adds resource, resource_id, before and after, and for a method warnings. Any other action adds payload.",
+      "An rbac_change adds resource, resource_id, before and after, and for a method warnings. While a change to a method waits, reading it alone adds its preview. Any other action adds payload.",
   },
   Settings: object({ ...jsonSchemaOf(settingsSchema).properties, version: INTEGER }),
   SigningKey: object({
@@ -84,7 +125,7 @@ export const adminSchemas: Record<string, JsonObject> = {
 };
 
 type Row = [
-  method: "get" | "post" | "patch",
+  method: "get" | "post" | "patch" | "delete",
   path: string,
   summary: string,
   reply: JsonObject | undefined,
@@ -92,6 +133,7 @@ type Row = [
 ];
 
 const approval = ref("Approval");
+const block = ref("Block");
 const refusals = pageOf(ref("Refusal"));
 const orHeld = { replies: HELD };
 
@@ -131,7 +173,62 @@ const ROWS: Row[] = [
     refusals,
     { parameters: [{ name: "request_id", in: "query", schema: TEXT }] },
   ],
-  ["get", "/refusals", "The latest refusals that named no existing method", refusals],
+  [
+    "post",
+    "/methods/{id}/preview",
+    "Try a change against the logins that were seen. Nothing is saved",
+    ref("Preview"),
+    {
+      body: {
+        ...ANY_OBJECT,
+        description:
+          "A patch of the method. app_connections may list patches of connections that go with it, each with its id.",
+      },
+    },
+  ],
+  [
+    "get",
+    "/methods/{id}/tighten",
+    "Propose the narrowest readable rules that admit all who were seen",
+    object({
+      patch: nullable(ANY_OBJECT),
+      before: ANY_OBJECT,
+      after: ANY_OBJECT,
+      notes: TEXTS,
+      preview: ref("Preview"),
+    }),
+  ],
+  [
+    "get",
+    "/workloads",
+    "The workloads that have logged in, by method and subject",
+    object({ items: listOf(ref("Workload")), next_cursor: nullable(TEXT), ...coverage }),
+    { query: workloadQuery },
+  ],
+  ["get", "/blocks", "List the blocks that are in force", pageOf(block), { query: blockQuery }],
+  [
+    "post",
+    "/blocks",
+    "Shut one workload out, at once. If it is blocked already, this changes its block",
+    block,
+    { body: jsonSchemaOf(blockSchema), replies: { 201: json("Blocked.", block), ...HELD } },
+  ],
+  ["get", "/blocks/{id}", "Read one block", block],
+  ["patch", "/blocks/{id}", "Change a block's reason or expires_at", block, { body: ANY_OBJECT, ...orHeld }],
+  [
+    "delete",
+    "/blocks/{id}",
+    "Lift a block",
+    undefined,
+    { replies: { 204: { description: "Lifted." }, ...HELD } },
+  ],
+  [
+    "get",
+    "/refusals",
+    "The latest refusals that named no existing method, or those of all methods",
+    refusals,
+    { query: feedQuery },
+  ],
   ["get", "/refusals/{request_id}", "Find a refusal by its request id", ref("Refusal")],
   ["get", "/whoami", "Who the token stands for", ref("Actor")],
   ["post", "/admins/{id}/token", "Replace your own token. The id may be `me`", object({ token: TEXT })],

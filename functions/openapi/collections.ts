@@ -1,3 +1,4 @@
+import { HEALTH_STATES } from "../../shared/admin/activity/health.ts";
 import { adminSchema, admins } from "../../shared/admin/resources/admins.ts";
 import { clusterIssuerSchema, clusterIssuers } from "../../shared/admin/resources/cluster-issuers.ts";
 import { connectionSchema, connections } from "../../shared/admin/resources/connections.ts";
@@ -101,6 +102,9 @@ export const collectionSchemas: Record<string, JsonObject> = {
     warnings: TEXTS,
     last_used_at: nullable(TIME),
     last_error: nullable(ANY_OBJECT),
+    last_failure: nullable(ANY_OBJECT),
+    health: { enum: HEALTH_STATES },
+    workload_count: INTEGER,
   }),
 };
 

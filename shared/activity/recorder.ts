@@ -1,17 +1,28 @@
 import type { Platform } from "../model/platform.ts";
 import type { Check, CheckTrail } from "../policy/checks.ts";
-import { put, read, remove } from "../store/record-io.ts";
+import type { RecordCache } from "../store/record-cache.ts";
+import { type Key, put, read, remove, sortable } from "../store/record-io.ts";
 import { AllowanceUsedUp, type SampledWrite } from "../store/sampled-write.ts";
-import { backOff, waitBriefly } from "../util/async.ts";
+import { Batches, backOff, waitBriefly } from "../util/async.ts";
 import { BoundedMap } from "../util/bounded-map.ts";
 import { isoTime, toSeconds } from "../util/time.ts";
 import { TokenBucket } from "../util/token-bucket.ts";
-import { lastUseKey, NO_METHOD, type RefusalRecord, recentRefusalsKey, refusalKey } from "./login-records.ts";
+import { Inventory } from "./inventory.ts";
+import {
+  folderOf,
+  KEPT_PER_METHOD,
+  lastUseKey,
+  NO_METHOD,
+  REFUSAL_LIFETIME_SECONDS,
+  type RefusalRecord,
+  type RefusalSummary,
+  recentRefusalsIn,
+  refusalKey,
+} from "./login-records.ts";
 import { explainedChecks, type Outcome } from "./outcome.ts";
+import { type LoginContext, sightingOf } from "./sighting.ts";
 
-const KEPT_PER_METHOD = 20;
 const MAX_KEPT_CHECKS = 40;
-const REFUSAL_LIFETIME_SECONDS = 30 * 86_400;
 const LAST_USE_LIFETIME_SECONDS = 400 * 86_400;
 const LAST_USE_INTERVAL_MS = 60_000;
 /** A method that has had no refusal of a kind for this long is not the one that is being flooded. */
@@ -31,25 +42,28 @@ interface MethodState {
   useRecordedAt: number;
   budgets: Record<Kind, TokenBucket>;
   pausedUntil: Record<Kind, number>;
-  unwritten: Set<RefusalRecord>;
+  batches: Batches<RefusalRecord>;
 }
 
 interface JudgedLogin {
   trail: CheckTrail;
   /** Undefined when the login named no method that exists. */
   method?: { id: number } | undefined;
+  context?: LoginContext | undefined;
 }
 
 type Ports = Pick<Platform, "store" | "now" | "coalesce">;
 
-/** Keeps each method's last use and latest refusals, at a bounded rate of writes. It never fails a login. */
+/** Keeps each method's last use, workloads and latest refusals, at a bounded rate of writes. It never fails a login. */
 export class Recorder {
   readonly #ports: Ports;
+  readonly #inventory: Inventory;
   readonly #states = new BoundedMap<number, MethodState>(20_000);
   readonly #budgets = { verified: new TokenBucket(200, 5), unverified: new TokenBucket(200, 5) };
 
-  constructor(ports: Ports) {
+  constructor(ports: Ports, records: RecordCache) {
     this.#ports = ports;
+    this.#inventory = new Inventory(ports, records);
   }
 
   /** Undefined when there is nothing to write, as for nearly every login. */
@@ -57,11 +71,14 @@ export class Recorder {
     if (outcome.outcome === "invalid" || outcome.reason === "store_unavailable") return undefined;
     const methodId = login.method?.id ?? NO_METHOD;
     const state = this.#stateOf(methodId);
-    const writing =
-      outcome.outcome === "allowed"
-        ? this.#recordUse(methodId, state)
-        : this.#recordRefusal(requestId, outcome, login, state);
-    return writing && waitBriefly(writing);
+    if (outcome.outcome !== "allowed") {
+      const refusal = this.#sampleRefusal(requestId, outcome, login, state);
+      return refusal && waitBriefly(this.#recordRefusal(refusal, login, state));
+    }
+    const { trail, context } = login;
+    const use = this.#recordUse(methodId, state);
+    const sighting = trail.proof && context && this.#inventory.note(methodId, trail.proof, context);
+    return (use ?? sighting) && waitBriefly(Promise.allSettled([use, sighting]));
   }
 
   #stateOf(methodId: number): MethodState {
@@ -72,7 +89,12 @@ export class Recorder {
         useRecordedAt: 0,
         budgets: { verified: budget(), unverified: budget() },
         pausedUntil: { verified: 0, unverified: 0 },
-        unwritten: new Set(),
+        batches: new Batches(this.#ports.coalesce, `refusals ${methodId}`, Infinity, async (batch) => {
+          for (const kind of KINDS) {
+            const ofKind = batch.filter(({ claims_verified }) => kindOf(claims_verified) === kind);
+            if (ofKind.length > 0) await this.#offer(methodId, kind, ofKind);
+          }
+        }),
       };
       this.#states.set(methodId, state);
     }
@@ -88,12 +110,13 @@ export class Recorder {
     ]);
   }
 
-  #recordRefusal(
+  /** Undefined when it is left out of the sample. */
+  #sampleRefusal(
     requestId: string,
     outcome: Outcome,
     { method, trail }: JudgedLogin,
     state: MethodState,
-  ): Promise<void> | undefined {
+  ): RefusalRecord | undefined {
     const now = this.#ports.now();
     const kind = kindOf(trail.verified);
     if (now < state.pausedUntil[kind]) return undefined;
@@ -101,7 +124,7 @@ export class Recorder {
 
     const checks = explainedChecks(trail, outcome);
     const failed = checks.find(({ ok }) => !ok);
-    const refusal: RefusalRecord = {
+    return {
       request_id: requestId,
       time: isoTime(now),
       outcome: outcome.outcome,
@@ -113,26 +136,25 @@ export class Recorder {
       method_id: method?.id ?? null,
       checks: mostTelling(checks),
     };
-    return this.#enqueue(method?.id ?? NO_METHOD, state, refusal);
   }
 
-  /** Refusals that arrive together are written together. */
-  async #enqueue(methodId: number, state: MethodState, refusal: RefusalRecord): Promise<void> {
-    const { unwritten } = state;
-    unwritten.add(refusal);
-    while (unwritten.has(refusal)) {
-      await this.#ports.coalesce(`refusals ${methodId}`, async () => {
-        const batch = [...unwritten];
-        for (const kind of KINDS) {
-          const ofKind = batch.filter(({ claims_verified }) => kindOf(claims_verified) === kind);
-          if (ofKind.length > 0) await this.#offer(methodId, state, kind, ofKind);
-        }
-        for (const written of batch) unwritten.delete(written);
-      });
-    }
+  async #recordRefusal(
+    refusal: RefusalRecord,
+    { trail: { proof }, context }: JudgedLogin,
+    state: MethodState,
+  ): Promise<void> {
+    if (
+      proof &&
+      context &&
+      refusal.outcome === "refused" &&
+      (await this.#inventory.retentionDays().catch(() => 0))
+    )
+      refusal.sighting = sightingOf(proof, context);
+    await state.batches.add(refusal);
   }
 
-  async #offer(methodId: number, state: MethodState, kind: Kind, refusals: RefusalRecord[]): Promise<void> {
+  async #offer(methodId: number, kind: Kind, refusals: RefusalRecord[]): Promise<void> {
+    const state = this.#stateOf(methodId);
     try {
       await this.#write(methodId, kind, refusals.slice(-KEPT_PER_METHOD).reverse());
     } catch (error) {
@@ -148,13 +170,14 @@ export class Recorder {
   async #write(methodId: number, kind: Kind, newest: RefusalRecord[]): Promise<void> {
     const { store, now } = this.#ports;
     const expiresAt = toSeconds(now()) + REFUSAL_LIFETIME_SECONDS;
-    const key = recentRefusalsKey(methodId);
+    const folder = folderOf("refusals", methodId);
+    const key: Key<RefusalSummary[]> = recentRefusalsIn(folder) + sortable(methodId);
     for (let attempt = 0; attempt < 3; attempt++) {
       const stored = await read(store, key);
       const older = (stored?.value ?? []).filter(
         (old) => !newest.some(({ request_id }) => request_id === old.request_id),
       );
-      const all = [...newest.map(({ checks, method_id, ...summary }) => summary), ...older];
+      const all = [...newest.map(({ checks, method_id, sighting, ...summary }) => summary), ...older];
       // Half the places are held for verified refusals, so that a flood cannot push a real workload's out.
       const held = older.filter((old) => old.claims_verified).slice(0, KEPT_PER_METHOD / 2);
       const others = older.filter((old) => !held.includes(old));
@@ -169,10 +192,10 @@ export class Recorder {
           { expect: stored?.revision ?? null, expiresAt },
         ),
         ...newest.map((refusal) => ({
-          ...put(refusalKey(refusal.request_id), refusal, { expiresAt }),
+          ...put(refusalKey(folder, refusal.request_id), refusal, { expiresAt }),
           sampledAs,
         })),
-        ...dropped.map(({ request_id }) => remove(refusalKey(request_id))),
+        ...dropped.map(({ request_id }) => remove(refusalKey(folder, request_id))),
       ];
       if (await store.commit(writes)) return;
       await backOff(attempt, 20, 100);

@@ -1,5 +1,7 @@
+import type { LoginContext } from "../activity/sighting.ts";
 import { expectedAudience, onceForLogin, type Verifier } from "../identity/common/verifier.ts";
 import { generatedAudience, grantedScopes } from "../model/audiences.ts";
+import { blockAt, blockMarksKey } from "../model/blocks.ts";
 import type { Connection, Method } from "../model/configuration.ts";
 import type { CheckTrail } from "../policy/checks.ts";
 import { CHECKS } from "../policy/checks.ts";
@@ -10,6 +12,7 @@ import type { Services } from "../services.ts";
 import { LOGIN_DEADLINE_MS } from "../util/deadline.ts";
 import { Outage } from "../util/errors.ts";
 import { createPace, type Pace } from "../util/pace.ts";
+import { isoTime } from "../util/time.ts";
 import { type ConnectionChoice, chooseConnection, isEntraResource } from "./choose-connection.ts";
 import type { Presentation } from "./request.ts";
 import { type Shape, shapeToken } from "./shape-token.ts";
@@ -19,6 +22,7 @@ export interface Findings {
   trail: CheckTrail;
   method?: Method | undefined;
   identity?: VerifiedIdentity | undefined;
+  context?: LoginContext | undefined;
 }
 
 export interface Admission {
@@ -112,13 +116,31 @@ export async function admit(
   return { method, connection, choice, identity };
 }
 
-/** A caller may ask for less than the method grants, and never for more. */
-export function narrow(
+/**
+ * What an admitted workload gets. The block is judged here, and not as one of a method's checks: among several
+ * methods that admit a credential, it would otherwise turn an ambiguous login into one that succeeds.
+ */
+export async function grantTo(
   services: Services,
   admission: Admission,
   asked: Presentation,
   trail: CheckTrail,
-): Grant {
+): Promise<Grant> {
+  const { subject } = admission.identity.workload;
+  const marks = await services.records.getUsuallyAbsent(blockMarksKey(admission.method.id));
+  const block = marks && (await blockAt(marks, subject, services.now()));
+  if (!block) return narrow(services, admission, asked, trail);
+  const end = block.until === null ? "until an admin lifts it" : `until ${isoTime(block.until)}`;
+  throw trail.refusal(
+    CHECKS.not_blocked,
+    "a workload that is not blocked",
+    subject,
+    `Block ${block.id} shuts it out ${end}.`,
+  );
+}
+
+/** A caller may ask for less than the method grants, and never for more. */
+function narrow(services: Services, admission: Admission, asked: Presentation, trail: CheckTrail): Grant {
   const { method, connection, identity } = admission;
   const scopes = grantedScopes(services.issuer, method, connection);
   const hint = "A login can only narrow what the method grants. Ask for less, or add it to the method.";

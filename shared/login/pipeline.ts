@@ -8,7 +8,7 @@ import { Overloaded, type Place } from "../util/place.ts";
 import { excerpt } from "../util/text.ts";
 import { elapsedMs, isoTime } from "../util/time.ts";
 import { admitThroughConnection } from "./choose-method.ts";
-import { type Admission, admit, type Findings, narrow } from "./decide.ts";
+import { type Admission, admit, type Findings, grantTo } from "./decide.ts";
 import { findMethod, ownerOfClientId } from "./find-method.ts";
 import {
   claimsFor,
@@ -41,7 +41,12 @@ export async function login(
     const { request, holder } = await read();
     const attempt = async (throwIfLate: ThrowIfLate, judgement = 1): Promise<IssuedToken> => {
       const { trail } = findings;
-      const grant = narrow(services, await admitNamed(services, request, findings, place), request, trail);
+      const grant = await grantTo(
+        services,
+        await admitNamed(services, request, findings, place),
+        request,
+        trail,
+      );
       try {
         return await issueToken(services, grant, holder, { requestId, trail, throwIfLate });
       } catch (error) {
@@ -73,8 +78,9 @@ async function admitNamed(
 ): Promise<Admission> {
   const owner =
     request.clientId === undefined ? undefined : await ownerOfClientId(services, request.clientId);
-  if (owner?.kind === "app_connection" && request.acceptsConnection)
-    return admitThroughConnection(services, owner.id, request, findings, place);
+  const namesConnection = owner?.kind === "app_connection" && request.acceptsConnection === true;
+  findings.context = { timeMs: services.now(), asked: request, namesConnection };
+  if (namesConnection) return admitThroughConnection(services, owner.id, request, findings, place);
   const method = await findMethod(services, request, owner, findings.trail);
   place.enter("logins", `method ${method.id}`);
   return admit(services, method, request, findings);
@@ -103,7 +109,7 @@ export async function dryRun(
   let outcome = ALLOWED;
   let token: Pick<Explanation, "token_format" | "claims"> = { token_format: null, claims: null };
   try {
-    const grant = narrow(
+    const grant = await grantTo(
       services,
       await admit(services, method, presentation, findings),
       presentation,

@@ -1,3 +1,4 @@
+import type { Asked } from "../activity/sighting.ts";
 import type { Verifier } from "../identity/common/verifier.ts";
 import { invalidField } from "../util/errors.ts";
 import type { JsonObject } from "../util/json.ts";
@@ -12,17 +13,10 @@ export interface MethodName {
   acceptsConnection?: boolean;
 }
 
-export interface Presentation {
+export interface Presentation extends Asked {
   /** The verifiers that can read `credential`. The method's type must be among them. */
   verifiers: readonly Verifier[];
   credential: unknown;
-  /** Undefined asks for all that the method grants. */
-  scopes?: string[] | undefined;
-  tags?: string[] | undefined;
-  /** `resource`, and OAuth's `audience`: what the caller expects the token to be for. */
-  targets?: string[] | undefined;
-  /** From the scope `<resource>/.default`. */
-  entraResource?: string | undefined;
 }
 
 export interface LoginRequest extends MethodName, Presentation {}

@@ -2,6 +2,7 @@ import { decodeJwt } from "../jwt/decode.ts";
 import type { TrustedKey } from "../jwt/key-set.ts";
 import { isSignedBy } from "../jwt/key-set.ts";
 import { adminAudience } from "../model/audiences.ts";
+import { blockAt, blockMarksKey } from "../model/blocks.ts";
 import {
   type Connection,
   connectionIdsOf,
@@ -66,19 +67,25 @@ export interface ActiveToken extends OwnToken, Backing {}
  * Undefined once the token has been taken back in any way, its expiry aside. It reads the store itself and no
  * cache, so that holds from the moment it is acknowledged.
  */
-export async function findBacking(store: Store, origin: TokenOrigin): Promise<Backing | undefined> {
-  const [method, connection, withdrawn, ofMethod, byAdmin, byHolder] = await Promise.all([
+export async function findBacking(
+  store: Store,
+  origin: TokenOrigin,
+  subject: string,
+): Promise<Backing | undefined> {
+  const [method, connection, withdrawn, ofMethod, byAdmin, byHolder, blocks] = await Promise.all([
     readValue(store, methodKey(origin.method_id)),
     readValue(store, connectionKey(origin.app_connection_id)),
     readValue(store, WITHDRAWN_KEYS),
     readValue(store, methodRevocationKey(origin.method_id)),
     readValue(store, tokenRevocationKey(origin.jti)),
     readValue(store, holderRevocationKey(origin.jti)),
+    readValue(store, blockMarksKey(origin.method_id)),
   ]);
   if (!method || !connection || method.disabled || connection.disabled) return undefined;
   if (byAdmin || byHolder || withdrawn?.[origin.kid] !== undefined) return undefined;
   if (method.client_id !== origin.client_id || !connectionIdsOf(method).includes(connection.id))
     return undefined;
+  if (await blockAt(blocks, subject, issuedAtMs(origin.jti))) return undefined;
   const ofLink =
     connection.id === method.app_connection_id
       ? undefined
@@ -91,7 +98,7 @@ export async function findBacking(store: Store, origin: TokenOrigin): Promise<Ba
 
 export async function findActiveToken(services: Services, token: string): Promise<ActiveToken | undefined> {
   const own = await readOwnToken(services, token);
-  const backing = own && (await findBacking(services.store, own.origin));
+  const backing = own && (await findBacking(services.store, own.origin, own.claims.workload.subject));
   return backing && { ...own, ...backing };
 }
 

@@ -1,4 +1,5 @@
 import { excerpt } from "../util/text.ts";
+import type { Proof } from "./verified-identity.ts";
 
 export interface CheckKind {
   name: string;
@@ -34,6 +35,7 @@ export const CHECKS = checkKinds({
   not_bound: "bound_credential",
   subject_format: "bad_subject",
   has_rules: "no_rules",
+  not_blocked: "workload_blocked",
   scope: "scope_not_granted",
   tags: "tag_not_granted",
   target: "target_not_allowed",
@@ -82,6 +84,8 @@ export class CheckTrail {
   readonly #entries: Entry[] = [];
   /** False until a signature, the cluster or STS has vouched for the presented values. */
   verified = false;
+  /** Who the verified credential is of, even if it then fails a check. For the record alone: no rule takes it. */
+  proof: Proof | undefined;
 
   /** Records a check and goes on, so that the admin sees every fault at once. */
   note(kind: CheckKind, ok: boolean, expected: unknown, presented: unknown, hint?: Hint): void {

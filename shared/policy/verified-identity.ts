@@ -9,6 +9,8 @@ export interface Proof {
   typedClaims?: JsonObject;
   /** Those that the issuer has signed, and yet does not vouch for. No template gets them. */
   unverifiedClaims?: string[] | undefined;
+  /** For a credential that has no aud claim: the audience that it names. */
+  audience?: string | undefined;
   /** Of their JSON text, which bounds the work of looking through them. */
   claimsLength: number;
   /** Present when the credential may be used only once. */

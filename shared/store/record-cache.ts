@@ -7,14 +7,19 @@ import type { Store } from "./store.ts";
 const HIT_LIFETIME_MS = 5000;
 const MISS_LIFETIME_MS = 1000;
 
+interface Hit {
+  /** Undefined for a record that is usually absent. */
+  stored: Stored<unknown> | undefined;
+  readAt: number;
+  generation: number;
+}
+
 /** The configuration that logins read. Callers must not change what they get. */
 export class RecordCache {
   readonly #store: Store;
   readonly #now: Clock;
   readonly #coalesce: Coalesce;
-  readonly #hits = new BoundedMap<string, { stored: Stored<unknown>; readAt: number; generation: number }>(
-    30_000,
-  );
+  readonly #hits = new BoundedMap<string, Hit>(40_000);
   // Apart from the hits, so that a flood of unknown ids cannot push real methods out.
   readonly #misses = new BoundedMap<string, number>(5000);
   readonly #lists = new BoundedMap<string, { values: unknown[]; readAt: number }>(1000);
@@ -26,20 +31,20 @@ export class RecordCache {
     this.#coalesce = coalesce;
   }
 
-  async get<Value>(key: Key<Value>, missLifetimeMs: number = MISS_LIFETIME_MS): Promise<Value | undefined> {
+  async get<Value>(key: Key<Value>, isUsuallyAbsent = false): Promise<Value | undefined> {
     const now = this.#now();
     const hit = this.#hits.get(key);
     if (hit?.generation === this.#generation && isWithin(now - hit.readAt, HIT_LIFETIME_MS)) {
-      return hit.stored.value as Value;
+      return hit.stored?.value as Value | undefined;
     }
     const missedAt = this.#misses.get(key);
-    if (missedAt !== undefined && isWithin(now - missedAt, missLifetimeMs)) return undefined;
-    return this.#coalesce(`record ${this.#generation} ${key}`, () => this.#load(key));
+    if (missedAt !== undefined && isWithin(now - missedAt, MISS_LIFETIME_MS)) return undefined;
+    return this.#coalesce(`record ${this.#generation} ${key}`, () => this.#load(key, isUsuallyAbsent));
   }
 
-  /** For a record whose absence is the normal state, and is therefore kept as long as a hit. */
+  /** For a record whose absence is the normal state, and is therefore kept as a hit. No stranger may choose the key. */
   getUsuallyAbsent<Value>(key: Key<Value>): Promise<Value | undefined> {
-    return this.get(key, HIT_LIFETIME_MS);
+    return this.get(key, true);
   }
 
   async getAll<Value>(prefix: Key<Value>): Promise<Value[]> {
@@ -62,7 +67,7 @@ export class RecordCache {
     this.#lists.clear();
   }
 
-  async #load<Value>(key: Key<Value>): Promise<Value | undefined> {
+  async #load<Value>(key: Key<Value>, isUsuallyAbsent: boolean): Promise<Value | undefined> {
     const generation = this.#generation;
     const readAt = this.#now();
     const entry = await this.#store.get(key, "replica");
@@ -70,7 +75,7 @@ export class RecordCache {
     // An unchanged record keeps its object, and with it the rules and keys compiled from it.
     const stored = entry && (entry.revision === previous?.revision ? previous : decodeRecord(entry));
     if (generation === this.#generation) {
-      if (stored) {
+      if (stored || isUsuallyAbsent) {
         this.#hits.set(key, { stored, readAt, generation });
       } else {
         this.#hits.delete(key);

@@ -42,19 +42,43 @@ export async function readValue<Value>(store: Store, key: Key<Value>): Promise<V
 /** An audit entry can be 2 MiB, so a count alone does not bound a page's memory. */
 const SCAN_PAGE_CHARACTERS = 1024 * 1024;
 
+interface ScanOptions {
+  after?: string | undefined;
+  pageSize?: number;
+}
+
+async function* entryPages(
+  store: Store,
+  prefix: string,
+  { after, pageSize = 200 }: ScanOptions,
+): AsyncGenerator<Entry[]> {
+  for (let last = after; ; ) {
+    const page = { after: last, limit: pageSize, maxCharacters: SCAN_PAGE_CHARACTERS };
+    const entries = await store.list(prefix, page);
+    yield entries;
+    if (!isFullPage(entries, page)) return;
+    last = entries.at(-1)?.key;
+  }
+}
+
 /** Every record under a prefix, fetched a page at a time. */
 export async function* scan<Value>(
   store: Store,
   prefix: Key<Value>,
-  { after, pageSize = 200 }: { after?: string | undefined; pageSize?: number } = {},
+  options: ScanOptions = {},
 ): AsyncGenerator<Stored<Value>> {
-  for (let last = after; ; ) {
-    const page = { after: last, limit: pageSize, maxCharacters: SCAN_PAGE_CHARACTERS };
-    const entries = await store.list(prefix, page);
+  for await (const entries of entryPages(store, prefix, options))
     for (const entry of entries) yield decodeRecord<Value>(entry);
-    if (!isFullPage(entries, page)) return;
-    last = entries.at(-1)?.key;
-  }
+}
+
+/** The same, for work that is cheaper for many at once. */
+export async function* scanInBatches<Value>(
+  store: Store,
+  prefix: Key<Value>,
+  after?: string,
+): AsyncGenerator<Value[]> {
+  for await (const entries of entryPages(store, prefix, { after, pageSize: 1000 }))
+    yield entries.map((entry) => decodeRecord<Value>(entry).value);
 }
 
 export function readAll<Value>(store: Store, prefix: Key<Value>): Promise<Value[]> {

@@ -25,6 +25,27 @@ export function sharePendingTasks(): Coalesce {
   };
 }
 
+/** Items that arrive while a batch is being written go into the next one together. */
+export class Batches<Item> {
+  readonly #waiting = new Set<Item>();
+  readonly #writeNext: () => Promise<void>;
+
+  /** `write` must not throw. */
+  constructor(coalesce: Coalesce, key: string, maxItems: number, write: (batch: Item[]) => Promise<void>) {
+    this.#writeNext = () =>
+      coalesce(key, async () => {
+        const batch = [...this.#waiting].slice(0, maxItems);
+        await write(batch);
+        for (const item of batch) this.#waiting.delete(item);
+      });
+  }
+
+  async add(item: Item): Promise<void> {
+    this.#waiting.add(item);
+    while (this.#waiting.has(item)) await this.#writeNext();
+  }
+}
+
 /** For a write whose failure fails nothing. It gets a second, and not no wait at all: Lambda freezes once it has replied. */
 export function waitBriefly(work: Promise<unknown>): Promise<void> {
   return new Promise((resolve) => {

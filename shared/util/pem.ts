@@ -34,6 +34,14 @@ function readBlock(text: string, index: number): PemBlock {
   return { label, der };
 }
 
+/** Epoch milliseconds, or NaN. It looks for the two times of a certificate's validity, and serves only to warn. */
+export function certificateEnd({ der }: PemBlock): number {
+  const [, end = ""] = /\d{12}Z..(\d{14}|\d{12})Z/s.exec(String.fromCharCode(...der.subarray(0, 4096))) ?? [];
+  // RFC 5280, 4.1.2.5: a year of two digits is from 1950 to 2049.
+  const digits = end.length === 12 ? (end < "50" ? "20" : "19") + end : end;
+  return Date.parse(digits.replace(/^(.{4})(..)(..)(..)(..)(..)$/, "$1-$2-$3T$4:$5:$6Z"));
+}
+
 export function writePem({ label, der }: PemBlock): string {
   return `-----BEGIN ${label}-----\n${toBase64(der).replace(/.{1,64}/g, "$&\n")}-----END ${label}-----\n`;
 }

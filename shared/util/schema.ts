@@ -3,6 +3,7 @@ import { RequestError } from "./errors.ts";
 import { isObject } from "./json.ts";
 import { nearestName } from "./nearest.ts";
 import { excerpt, showInvisible } from "./text.ts";
+import { INSTANT_FORM, parseInstant } from "./time.ts";
 
 // Every schema here has its own message: valibot's would quote the value, which may be a secret.
 
@@ -107,6 +108,10 @@ export function checked<Output>(
     }),
   );
 }
+
+export const instant: Schema<string> = checked(line(40), (text) =>
+  parseInstant(text) === undefined ? INSTANT_FORM : undefined,
+);
 
 /** Returns the valid value, or throws a 400 that names each faulty field, a misspelt one first. */
 export function validate<Output>(schema: Schema<Output>, input: unknown, root = ""): Output {

@@ -49,6 +49,10 @@ function withoutTokens(text: string): string {
   return kept + text.slice(copied);
 }
 
+export function holdsToken(text: string): boolean {
+  return withoutTokens(text) !== text;
+}
+
 /** Makes someone else's text fit for a record: bounded, and with no token in it. */
 export function excerpt(text: string, maxLength: number): string {
   const safe = withoutTokens(text.slice(0, maxLength * 2));
@@ -80,6 +84,10 @@ function spell(char: string): string {
   const spelling = char.split("").map(escapeUnit).join("");
   spellings.set(char, spelling);
   return spelling;
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 export function withoutTrailingSlash(url: string): string {

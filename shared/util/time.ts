@@ -1,6 +1,13 @@
 /** Milliseconds since the epoch. */
 export type Clock = () => number;
 
+export const DAY_MS = 86_400_000;
+
+/** Whole days since the epoch, in UTC. */
+export function dayOf(milliseconds: number): number {
+  return Math.floor(milliseconds / DAY_MS);
+}
+
 export function toSeconds(milliseconds: number): number {
   return Math.floor(milliseconds / 1000);
 }

@@ -13,6 +13,10 @@ const NOTICES = {
   disabled: "Disabled. New logins are refused.",
   enabled: "Enabled.",
   revoked: "All tokens that this method has issued so far are revoked.",
+  blocked: "Blocked. Its logins are refused, and its tokens so far are inactive.",
+  blocked_unseen:
+    "Blocked, but the inventory has no workload of that method with exactly this subject. Check its spelling.",
+  lifted: "The block is lifted. The workload's earlier tokens stay inactive.",
   approved: "Your approval is recorded.",
   rejected: "The request is closed, and nothing was changed.",
   withdrawn: "The key is withdrawn.",

@@ -12,15 +12,19 @@ import { ASSETS, serveAsset } from "./assets/serve.ts";
 import { addAdminPages } from "./pages/admins.ts";
 import { addApprovalPages } from "./pages/approvals.ts";
 import { addAuditPages } from "./pages/audit.ts";
+import { addBlockPages } from "./pages/blocks.ts";
 import { addConnectionPages } from "./pages/connections.ts";
 import { addDiagnosisPages } from "./pages/diagnosis.ts";
 import { errorPage } from "./pages/error.ts";
 import { addKeyPages } from "./pages/keys.ts";
 import { addMethodPages } from "./pages/method.ts";
+import { addMethodChangePages } from "./pages/method-changes.ts";
 import { addMethodList } from "./pages/method-list.ts";
 import { addNewMethodPages } from "./pages/new-method.ts";
+import { addOverviewPages } from "./pages/overview.ts";
 import { addRefusalPages } from "./pages/refusals.ts";
 import { askToSignIn, MAX_SIGN_IN_BYTES, signIn, signInPage, signOut } from "./pages/sign-in.ts";
+import { addWorkloadPages } from "./pages/workloads.ts";
 import { hasCsrfToken, parsePostedForm, requireSameOrigin } from "./posts.ts";
 import { redirect } from "./replies.ts";
 import { readSession } from "./session.ts";
@@ -106,12 +110,16 @@ export function addConsole(
   const pages: Pages = (method, path, needs, handler) => {
     app.on(method, CONSOLE_PATH + path, forAdmins(needs, handler));
   };
-  pages("GET", "", "read", async (visit) => redirect(visit, "/methods"));
+  addOverviewPages(pages);
+  pages("GET", "/", "read", async (visit) => redirect(visit, ""));
   pages("POST", "/sign-out", "read", signOut);
   addMethodList(pages);
   // Before /methods/:id, which would take "new" for an id.
   addNewMethodPages(pages);
   addMethodPages(pages);
+  addMethodChangePages(pages);
+  addWorkloadPages(pages);
+  addBlockPages(pages);
   addDiagnosisPages(pages);
   addRefusalPages(pages);
   addConnectionPages(pages);

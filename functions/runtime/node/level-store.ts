@@ -84,10 +84,10 @@ export class LevelStore implements Store {
     });
   }
 
-  /** Frees the space of expired entries, and says how many there were. Only logins and revocations leave such entries. */
+  /** Frees the space of expired entries, and says how many there were. Only logins, revocations and blocks leave such entries. */
   async sweep(): Promise<number> {
     let removed = 0;
-    for (const prefix of ["login/", "config/revoked"]) {
+    for (const prefix of ["login/", "config/revoked", "config/block"]) {
       // In pages, because a reopening waits for every read.
       for (let gt: string | undefined = prefix; gt !== undefined; ) {
         const range = { gt, lt: `${prefix}\u{10ffff}`, limit: SWEEP_BATCH };

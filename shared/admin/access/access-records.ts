@@ -16,6 +16,8 @@ export interface Settings {
   dual_control: boolean;
   /** Retiring is tied to one token, so that whoever can deploy a new one can get back in. */
   retired_bootstrap_hash: string | null;
+  /** Absent while it has its default, as in the records of earlier releases. */
+  workload_retention_days?: number | undefined;
 }
 
 export const ADMINS: Key<Admin> = "config/admin/";

@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import type { Method } from "../../model/configuration.ts";
 import type { Services } from "../../services.ts";
 import { readValue, scan } from "../../store/record-io.ts";
 import { conflict, forbidden, notFound, Outage } from "../../util/errors.ts";
@@ -21,6 +22,8 @@ import { type AdminContext, applyChange, transactAs } from "../changes/submit.ts
 import type { Transaction } from "../changes/transaction.ts";
 import { admins } from "../resources/admins.ts";
 import { resourceOf } from "../resources/all.ts";
+import { methods } from "../resources/methods/methods.ts";
+import { type Preview, previewChange } from "../resources/methods/preview.ts";
 import { stillStands, whyRequestLapsed } from "./standing.ts";
 
 export interface ApprovalView extends Approval {
@@ -29,6 +32,8 @@ export interface ApprovalView extends Approval {
   before?: JsonObject | null;
   after?: JsonObject | null;
   warnings?: string[] | undefined;
+  /** Of a change to a method that waits: whom it would let in or lock out, as of now. */
+  preview?: Preview | undefined;
   payload?: unknown;
 }
 
@@ -46,7 +51,12 @@ export async function contentOf({ store }: Services, { id }: Approval): Promise<
   return content;
 }
 
-export async function presentApproval(services: Services, approval: Approval): Promise<ApprovalView> {
+/** A list leaves the previews out, each of which reads and judges all of a method's workloads. */
+export async function presentApproval(
+  services: Services,
+  approval: Approval,
+  isInList = false,
+): Promise<ApprovalView> {
   const view = { ...approval, status: statusOf(approval, services.now()) };
   const content = await contentOf(services, approval);
   if ("payload" in content) return { ...view, payload: content.payload };
@@ -55,6 +65,7 @@ export async function presentApproval(services: Services, approval: Approval): P
   const ofChange = changeWarnings?.(content.change);
   const ofResult =
     view.status === "pending" && after ? await warningsForApprover?.(after, services) : undefined;
+  const hasPreview = !isInList && view.status === "pending" && kind === methods.kind && before;
   return {
     ...view,
     resource: kind,
@@ -62,6 +73,7 @@ export async function presentApproval(services: Services, approval: Approval): P
     before: before ? describe(before) : null,
     after: after ? describe(after) : null,
     warnings: ofResult?.length ? [...(ofChange ?? []), ...ofResult] : ofChange,
+    preview: hasPreview ? await previewChange(services, before as Method, after as Method | null) : undefined,
   };
 }
 
@@ -78,7 +90,7 @@ export function listApprovals(
       after: cursor === undefined ? undefined : approvalKey(cursor),
     })) {
       if (status === undefined || statusOf(value, services.now()) === status)
-        yield { value: await presentApproval(services, value) };
+        yield { value: await presentApproval(services, value, true) };
     }
   }
   return fillPage(matching(), () => true, limit);

@@ -27,9 +27,10 @@ export async function whyRequestLapsed(
     return (await stillStands(services, asker)) ? undefined : "the admin who asked for this is no longer one";
 
   const origin = asked_with ?? (await presumedOrigin(services, approval));
-  const backing = origin && (await findBacking(services.store, origin));
+  const subject = asker.name.slice(`${asker.id}:`.length);
+  const backing = origin && (await findBacking(services.store, origin, subject));
   if (!backing)
-    return "the token of the workload that asked for this has been revoked, or its method is disabled or gone";
+    return "the token of the workload that asked for this has been revoked, or the workload is blocked, or its method is disabled or gone";
   const permissions = permissionsOf(grantedScopes(services.issuer, backing.method, backing.connection));
   return permissions.includes(approval.action === RBAC_CHANGE ? "write" : "ask")
     ? undefined

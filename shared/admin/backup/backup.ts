@@ -1,16 +1,17 @@
-import * as v from "valibot";
 import { LINK_REVOCATIONS, METHOD_REVOCATIONS, TOKEN_REVOCATIONS } from "../../model/revocations.ts";
 import type { Services } from "../../services.ts";
 import { WITHDRAWN_KEYS } from "../../signing/key-records.ts";
 import { type Key, readValue, scan } from "../../store/record-io.ts";
 import { splitKey } from "../../store/store.ts";
-import { described, fields, matching, validate } from "../../util/schema.ts";
+import { fields, validate } from "../../util/schema.ts";
 import { isoTime } from "../../util/time.ts";
 import { SETTINGS_KEY } from "../access/access-records.ts";
 import { ISSUED_TOKENS } from "../access/issued-token-records.ts";
+import { textCursor } from "../changes/paging.ts";
 import { HEAD_KEY } from "../changes/transaction.ts";
 import { retiredIds } from "../collections/collection.ts";
 import { COLLECTIONS, retiredIdsOf } from "../resources/all.ts";
+import { BLOCKS, blocks } from "../resources/blocks.ts";
 import { issuedTokens } from "../resources/issued-tokens.ts";
 import { linkRevocations, methodRevocations, tokenRevocations } from "../resources/revocations.ts";
 import { settings } from "../resources/settings.ts";
@@ -42,6 +43,7 @@ const SECTIONS: Section[] = [
   { kind: tokenRevocations.kind, prefix: TOKEN_REVOCATIONS },
   { kind: methodRevocations.kind, prefix: METHOD_REVOCATIONS },
   { kind: linkRevocations.kind, prefix: LINK_REVOCATIONS },
+  { kind: blocks.kind, prefix: BLOCKS },
   ...COLLECTIONS.flatMap((collection) => [
     collection,
     { kind: retiredIdsOf(collection).kind, prefix: retiredIds(collection.kind) },
@@ -52,14 +54,7 @@ const SECTIONS: Section[] = [
 
 const MAX_PAGE_CHARACTERS = 1024 * 1024;
 
-export const backupQuery = fields({
-  cursor: v.optional(
-    described(
-      matching(/^\d+:[\w-]+$/, "must be the next_cursor of the page before."),
-      "The next_cursor of the page before.",
-    ),
-  ),
-});
+export const backupQuery = fields({ cursor: textCursor(/^\d+:[\w-]+$/) });
 
 export async function readBackupPage(
   services: Services,

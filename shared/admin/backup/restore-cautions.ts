@@ -2,6 +2,7 @@ import { hostedIssuerUrl } from "../../jwt/hosted-issuers.ts";
 import { adminAudience } from "../../model/audiences.ts";
 import type { Connection, Method } from "../../model/configuration.ts";
 import { isSameJson, type JsonObject } from "../../util/json.ts";
+import { admins } from "../resources/admins.ts";
 import { type ClusterIssuer, clusterIssuers } from "../resources/cluster-issuers.ts";
 import { connections } from "../resources/connections.ts";
 import { methods } from "../resources/methods/methods.ts";
@@ -10,7 +11,12 @@ import { audienceOf, issuerOf } from "../resources/methods/trust.ts";
 // Where a restored record will not be as it was in the backup, or will not work as it did.
 
 /** The ways in which a record can have been locked out here since the backup. */
-const LOCKOUTS: { field: string; isStricter(here: unknown, backup: unknown): boolean; warning: string }[] = [
+const LOCKOUTS: {
+  field: string;
+  kind?: string;
+  isStricter(here: unknown, backup: unknown): boolean;
+  warning: string;
+}[] = [
   {
     field: "disabled",
     isStricter: (here, backup) => here === true && backup === false,
@@ -23,6 +29,7 @@ const LOCKOUTS: { field: string; isStricter(here: unknown, backup: unknown): boo
   },
   {
     field: "expires_at",
+    kind: admins.kind,
     isStricter: (here, backup) => typeof here === "string" && (backup === null || here < String(backup)),
     warning:
       "This admin's token expires earlier here, and keeps that time. Change it yourself if that is wrong.",
@@ -31,10 +38,14 @@ const LOCKOUTS: { field: string; isStricter(here: unknown, backup: unknown): boo
 
 /** A backup knows nothing of the incident that came after it, so a restore lifts no lockout. */
 export function keepLockouts(
+  resourceKind: string,
   backup: JsonObject,
   here: JsonObject,
 ): { state: JsonObject; warnings: string[] } {
-  const kept = LOCKOUTS.filter(({ field, isStricter }) => isStricter(here[field], backup[field]));
+  const kept = LOCKOUTS.filter(
+    ({ field, kind = resourceKind, isStricter }) =>
+      kind === resourceKind && isStricter(here[field], backup[field]),
+  );
   return {
     state: { ...backup, ...Object.fromEntries(kept.map(({ field }) => [field, here[field]])) },
     warnings: kept.map(({ warning }) => warning),

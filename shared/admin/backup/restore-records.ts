@@ -3,7 +3,7 @@ import type { Managed, Method } from "../../model/configuration.ts";
 import { TOKEN_ID } from "../../model/token-id.ts";
 import type { Services } from "../../services.ts";
 import { Sealer } from "../../store/sealer.ts";
-import { invalidField } from "../../util/errors.ts";
+import { conflict, invalidField } from "../../util/errors.ts";
 import type { JsonObject } from "../../util/json.ts";
 import {
   checked,
@@ -21,13 +21,14 @@ import type { Collection } from "../collections/collection.ts";
 import { clientIdField } from "../collections/common-fields.ts";
 import { admins } from "../resources/admins.ts";
 import { COLLECTIONS, retiredIdsOf } from "../resources/all.ts";
+import { blockFields, blocks, currentBlockId } from "../resources/blocks.ts";
 import { clusterIssuers } from "../resources/cluster-issuers.ts";
 import { connections } from "../resources/connections.ts";
 import { issuedTokens } from "../resources/issued-tokens.ts";
 import { methods } from "../resources/methods/methods.ts";
 import { reviewerDestinationOf, TYPES_WITH_REVIEWER } from "../resources/methods/trust.ts";
 import { linkRevocations, methodRevocations, tokenRevocations } from "../resources/revocations.ts";
-import { settings } from "../resources/settings.ts";
+import { retentionField, settings } from "../resources/settings.ts";
 import { keyWithdrawals } from "../resources/signing-keys.ts";
 
 // A backup is a file that someone hands in. Each record passes the checks that it would pass on save.
@@ -129,7 +130,12 @@ const retiredId = fields({
   disabled: v.optional(flag),
 });
 const storedSettings = v.strictObject(
-  { version, dual_control: flag, retired_bootstrap_hash: v.nullable(digest) },
+  {
+    version,
+    dual_control: flag,
+    retired_bootstrap_hash: v.nullable(digest),
+    workload_retention_days: v.optional(retentionField),
+  },
   NOT_AS_WRITTEN,
 );
 
@@ -141,6 +147,29 @@ const readStoredSettings: Reader = async ({ state }, services) => {
 };
 
 const revocation = fields({ revoked_at: time });
+
+const storedBlock = v.strictObject(
+  {
+    id: wholeNumber(1),
+    method_id: blockFields.method_id,
+    subject: blockFields.subject,
+    reason: v.nullable(blockFields.reason.wrapped),
+    expires_at: v.nullable(time),
+    created_at: time,
+    updated_at: time,
+  },
+  NOT_AS_WRITTEN,
+);
+
+/** A workload has one block, so one that it has here already lends its id. */
+const readBlock: Reader = async ({ state }, services) => {
+  const block = validate(storedBlock, state, "state");
+  const id = (await currentBlockId(services, block)) ?? block.id;
+  const here = await blocks.load(services, id);
+  if (here && (here.method_id !== block.method_id || here.subject !== block.subject))
+    throw conflict(`id: ${id} belongs to the block of another workload here. Block this one anew.`);
+  return { id, state: { ...block, id } };
+};
 
 export const RECORD_READERS = new Map<string, Reader>([
   [connections.kind, itemReader(({ state }, services) => readItem(connections, state, services, clientId))],
@@ -164,5 +193,6 @@ export const RECORD_READERS = new Map<string, Reader>([
   [tokenRevocations.kind, plain(matching(TOKEN_ID, "must be a jti."), revocation)],
   [methodRevocations.kind, plain(wholeNumber(1), revocation)],
   [linkRevocations.kind, plain(matching(/^\d{1,16}-\d{1,16}$/, NOT_AS_WRITTEN), revocation)],
+  [blocks.kind, readBlock],
   [settings.kind, readStoredSettings],
 ]);

@@ -53,7 +53,7 @@ export async function restoreRecord(context: AdminContext, body: JsonObject): Pr
       ];
       return { id, before: null, after: null };
     }
-    const kept = keepLockouts(wanted, before ?? { ...deleted });
+    const kept = keepLockouts(resource.kind, wanted, before ?? { ...deleted });
     warnings = [
       ...kept.warnings,
       ...movedIssuerWarnings(resource.kind, state, record.source_issuer, services.issuer),
@@ -89,7 +89,7 @@ function replacement(
   const { id, before, after } = change;
   const unchanged = { id, before, after: before };
   if (isSameJson(contentOf(before), contentOf(after))) return unchanged;
-  // Revocations, withdrawals and deletions have no version. A restore never takes one back.
+  // Revocations, blocks, withdrawals and deletions have no version. A restore never takes one back.
   if (!("version" in before)) return resource.isUrgent?.(change) ? { ...change, isRestore: true } : unchanged;
 
   if (["created_at", "client_id", "type"].some((field) => before[field] !== after[field])) {

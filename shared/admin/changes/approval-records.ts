@@ -1,5 +1,6 @@
 import type { TokenOrigin } from "../../model/revocations.ts";
-import { descending, type Key, put } from "../../store/record-io.ts";
+import type { Services } from "../../services.ts";
+import { descending, type Key, put, scan } from "../../store/record-io.ts";
 import { isoTime } from "../../util/time.ts";
 import { type Actor, actorOf, type Principal } from "../access/actor.ts";
 import { releasePlace, takePlace } from "./approval-quota.ts";
@@ -53,6 +54,16 @@ export function approvalContentKey(id: number): Key<ApprovalContent> {
 export function statusOf({ action, status, expires_at }: Approval, nowMs: number): ApprovalStatus {
   const isOpen = status === "pending" || (status === "approved" && action !== RBAC_CHANGE);
   return isOpen && nowMs >= Date.parse(expires_at) ? "expired" : status;
+}
+
+/** Approvals are kept newest first and all live equally long, so the first expired one ends the search. */
+export async function waitingApprovals({ store, now }: Services, limit = Infinity): Promise<Approval[]> {
+  const waiting: Approval[] = [];
+  for await (const { value } of scan(store, APPROVALS, { pageSize: 50 })) {
+    if (Date.parse(value.expires_at) <= now() || waiting.length === limit) break;
+    if (value.status === "pending") waiting.push(value);
+  }
+  return waiting;
 }
 
 export interface ApprovalRequest {

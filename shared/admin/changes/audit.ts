@@ -2,8 +2,8 @@ import * as v from "valibot";
 import type { Services } from "../../services.ts";
 import { descending, type Key, put, scan } from "../../store/record-io.ts";
 import type { JsonObject } from "../../util/json.ts";
-import { checked, described, fields, line, oneOf } from "../../util/schema.ts";
-import { INSTANT_FORM, isoTime, parseInstant } from "../../util/time.ts";
+import { described, fields, instant, line, oneOf } from "../../util/schema.ts";
+import { isoTime, parseInstant } from "../../util/time.ts";
 import { type Actor, actorOf } from "../access/actor.ts";
 import { fillPage, type Page, pageFields } from "./paging.ts";
 import type { Transaction } from "./transaction.ts";
@@ -36,8 +36,6 @@ export function audit(transaction: Transaction, event: Omit<AuditEntry, "id" | "
   transaction.writes.push(put(auditKey(entry.id), entry));
   transaction.logEntries.push({ event: "audit", ...entry });
 }
-
-const instant = checked(line(40), (text) => (parseInstant(text) === undefined ? INSTANT_FORM : undefined));
 
 export const auditQuery = fields({
   ...pageFields,

@@ -36,6 +36,8 @@ export interface Resource<State> {
   load(services: Services, id: number | string): Promise<State | undefined>;
   /** For approvals and the audit trail: everything but secrets. */
   describe(state: State): JsonObject;
+  /** For an approval's summary, of a record that has no name. */
+  titleOf?(state: State): string;
   /** Refuses a change that conflicts with other records, and otherwise adds its writes. */
   stage(transaction: Transaction, change: Change<State>): Promise<void>;
   /** Adds the writes that cannot wait with a change that does. */
@@ -130,6 +132,6 @@ function verbOf({ before, after, isRestore }: Change<unknown>): string {
 
 function summaryOf<State>(resource: Resource<State>, change: Change<State>): string {
   const state = change.after ?? change.before;
-  const name = state && resource.describe(state).name;
+  const name = state && (resource.titleOf?.(state) ?? resource.describe(state).name);
   return `${verbOf(change)} ${resource.label}${typeof name === "string" ? ` ${name}` : ""}`;
 }

@@ -31,6 +31,8 @@ export interface Collection<Item extends Managed, Query extends PageQuery = Page
   derivedFields: string[];
   query: Schema<Query>;
   matches(item: Item, query: Query): boolean;
+  /** Of those that match, the ones that also pass the filters which need more than the record. */
+  screen?(items: Item[], query: Query, services: Services): Promise<Item[]>;
   /** Validates a request, and returns the record that it asks for. */
   draft(request: DraftRequest<Item>): Promise<Draft<Item>>;
   /** The body that would create this record again, but for its secrets. */
@@ -38,7 +40,7 @@ export interface Collection<Item extends Managed, Query extends PageQuery = Page
   /** For a record that is not saved yet. Those that it refers to may not exist yet either. */
   warnings?(item: Item, services: Services): Promise<string[]>;
   /** As the API shows them. */
-  present(items: Item[], services: Services): Promise<JsonObject[]>;
+  present(items: Item[], services: Services, query?: Query): Promise<JsonObject[]>;
 }
 
 export type CollectionName<Item> = { kind: string; label: string; prefix: Key<Item> };

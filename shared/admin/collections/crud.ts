@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import type { Managed } from "../../model/configuration.ts";
 import type { Services } from "../../services.ts";
-import { scan } from "../../store/record-io.ts";
+import { scanInBatches } from "../../store/record-io.ts";
 import { invalidField, notFound, RequestError } from "../../util/errors.ts";
 import { isSameJson, type JsonObject } from "../../util/json.ts";
 import { validate, wholeNumber } from "../../util/schema.ts";
@@ -32,14 +32,17 @@ export async function listItems<Item extends Managed, Query extends PageQuery>(
   services: Services,
   collection: Collection<Item, Query>,
   parameters: Record<string, string>,
-): Promise<Page<Item>> {
+): Promise<Page<Item> & { query: Query }> {
   const query = validate(collection.query, parameters);
   const after = query.cursor === undefined ? undefined : itemKey(collection, query.cursor);
-  return fillPage(
-    scan(services.store, collection.prefix, { after }),
-    (item) => collection.matches(item, query),
-    query.limit,
-  );
+  async function* judged(): AsyncGenerator<{ value: Item; passes: boolean }> {
+    for await (const batch of scanInBatches(services.store, collection.prefix, after)) {
+      const matching = batch.filter((item) => collection.matches(item, query));
+      const passing = new Set((await collection.screen?.(matching, query, services)) ?? matching);
+      for (const value of batch) yield { value, passes: passing.has(value) };
+    }
+  }
+  return { ...(await fillPage(judged(), (_item, { passes }) => passes, query.limit)), query };
 }
 
 const optionalNumber = v.nullish(wholeNumber(1));

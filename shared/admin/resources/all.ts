@@ -11,6 +11,7 @@ import {
 } from "../collections/collection.ts";
 import { countPastForeignId } from "../collections/id-counters.ts";
 import { admins } from "./admins.ts";
+import { blocks } from "./blocks.ts";
 import { clusterIssuers } from "./cluster-issuers.ts";
 import { connections } from "./connections.ts";
 import { issuedTokens } from "./issued-tokens.ts";
@@ -49,6 +50,7 @@ const RESOURCES: Resource<unknown>[] = [
   tokenRevocations,
   methodRevocations,
   linkRevocations,
+  blocks,
 ];
 
 export function resourceOf(kind: string): Resource<unknown> {

@@ -1,6 +1,7 @@
+import { escapeRegex } from "../../policy/regex-syntax.ts";
 import { shellQuoted } from "../../util/text.ts";
 import { type ConsoleFacts, withAudience } from "../common/console-facts.ts";
-import { audienceFormField, field, regexes } from "../common/form-fields.ts";
+import { answerTo, audienceFormField, field, regexes } from "../common/form-fields.ts";
 import type { AwsConfig } from "./config.ts";
 import { STANDARD_BODY } from "./signed-request.ts";
 
@@ -24,12 +25,40 @@ export const awsConsole: ConsoleFacts<AwsConfig> = {
     label: "AWS",
     summary: "An IAM role on EC2, ECS, Lambda or EKS",
     advice:
-      "`aws sts get-caller-identity`, run in the workload, shows its account and role. A role's ARN admits all its sessions.",
+      "`aws sts get-caller-identity`, run in the workload, shows its account and role. All sessions of the role can log in.",
+    asks: [],
+    questions: {
+      fields: [
+        field("account", "Account id", "line", { example: "111122223333", isRequired: true }),
+        field("role", "Role name", "line", {
+          example: "ledger-etl",
+          isRequired: true,
+          help: "Without its path.",
+        }),
+      ],
+      rulesFrom(answers) {
+        const account = answerTo(
+          "account",
+          answers,
+          /^\d{4}-?\d{4}-?\d{4}$/,
+          "must have 12 digits.",
+        ).replaceAll("-", "");
+        const role = answerTo(
+          "role",
+          answers,
+          /^[\w+=,.@-]{1,64}$/,
+          "must be the role's name alone. For a pattern, use ARNs below.",
+        );
+        return { allowed_arns: [escapeRegex(`arn:aws:iam::${account}:role/${role}`)] };
+      },
+    },
   },
 
   credentialExample: '{"aws_signed_url": "…", "aws_signed_headers": {…}}',
 
   credentialSteps: (audience, config) => ({
+    tokenFlags: { source: "aws", audience },
+    tokenVariables: config.sts_endpoint ? { AWS_ENDPOINT_URL_STS: config.sts_endpoint } : undefined,
     script: withAudience(audience, signForSts(config)),
     loginFields: {
       format: '"aws_signed_url": "%s", "aws_signed_headers": %s',

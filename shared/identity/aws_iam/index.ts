@@ -1,6 +1,7 @@
 import type { IdentityType } from "../common/identity-type.ts";
 import { type AwsConfig, awsConfig } from "./config.ts";
 import { awsConsole } from "./console.ts";
+import { tightenForAws } from "./proposal.ts";
 import { fixedSubject } from "./role-paths.ts";
 import { awsSaveChecks } from "./save-checks.ts";
 import { awsVerifier } from "./verifier.ts";
@@ -22,6 +23,7 @@ export const awsType: IdentityType<AwsConfig> = {
     chosenByCaller: ["session_name", "arn", "user_id"],
     fixedSubject,
   },
+  tighten: tightenForAws,
   console: awsConsole,
   moreLoginFields: {
     schemas: {

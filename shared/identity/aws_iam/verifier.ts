@@ -56,6 +56,7 @@ export const awsVerifier: Verifier<AwsConfig, SignedRequest> = {
     return vouch(trail, {
       claims: {},
       claimsLength: 0,
+      audience: context.audiences[0],
       workload: {
         type: "aws_iam",
         issuer: `arn:${principal.partition}:sts`,

@@ -42,8 +42,12 @@ export const azureConsole: ConsoleFacts<AzureConfig> = {
     summary: "A managed identity on a VM, App Service or Functions",
     advice:
       "Entra issues tokens only for resources that the tenant knows, so first register an app for Tokenferry. It needs no secret and no permission.",
+    asks: ["tenant_id", "expected_audience", "allowed_object_ids"],
     claims: ["xms_mirid"],
   },
 
-  credentialSteps: (audience) => ({ script: withAudience(audience, ASK_METADATA_SERVICE) }),
+  credentialSteps: (audience) => ({
+    tokenFlags: { audience },
+    script: withAudience(audience, ASK_METADATA_SERVICE),
+  }),
 };

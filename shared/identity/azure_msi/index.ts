@@ -1,7 +1,7 @@
 import type { IdentityType } from "../common/identity-type.ts";
 import { type AzureConfig, azureConfig } from "./config.ts";
 import { azureConsole } from "./console.ts";
-import { proposeForAzure } from "./proposal.ts";
+import { proposeForAzure, tightenForAzure } from "./proposal.ts";
 import { azureSaveChecks } from "./save-checks.ts";
 import { azureVerifier } from "./verifier.ts";
 
@@ -19,5 +19,6 @@ export const azureType: IdentityType<AzureConfig> = {
     },
   },
   propose: proposeForAzure,
+  tighten: tightenForAzure,
   console: azureConsole,
 };

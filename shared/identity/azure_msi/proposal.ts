@@ -1,6 +1,8 @@
 import type { UnverifiedJwt } from "../../jwt/decode.ts";
-import { noteIf, type Proposal, text } from "../common/proposal.ts";
+import type { JsonObject } from "../../util/json.ts";
+import { noteIf, type Proposal, type Seen, subjectsOf, text, unlessSame } from "../common/proposal.ts";
 import { GUID, isMicrosoftIssuer } from "./clouds.ts";
+import type { AzureConfig } from "./config.ts";
 
 export function proposeForAzure({ claims }: UnverifiedJwt): Proposal | undefined {
   const [tenant, objectId] = [text(claims.tid), text(claims.oid)];
@@ -13,6 +15,15 @@ export function proposeForAzure({ claims }: UnverifiedJwt): Proposal | undefined
     notes: noteIf(
       host === "sts.windows.net",
       'A v1 token does not tell the public cloud from US Government. There, set cloud: "usgov".',
+    ),
+  };
+}
+
+export function tightenForAzure({ allowed_object_ids: current }: AzureConfig, seen: Seen[]): JsonObject {
+  return {
+    allowed_object_ids: unlessSame(
+      subjectsOf(seen).map((id) => id.toLowerCase()),
+      current,
     ),
   };
 }

@@ -41,22 +41,26 @@ export const azureVerifier: JwtVerifier<AzureConfig> = {
   issuerClaimedBy: ({ iss }) => (isMicrosoftIssuer(iss) ? "Microsoft Entra" : undefined),
   keySource: (method) => keySources(method).v2,
 
+  requireOrigin(claims, config, trail) {
+    // Tenants share signing keys, so the signature alone says nothing about the tenant.
+    const [tenant, pinned] = [textOrUndefined(claims.tid) ?? "", config.tenant_id];
+    const isExpected = pinned ? tenant === pinned : GUID.test(tenant);
+    trail.require(AZURE_CHECKS.tenant, isExpected, pinned ?? "a tenant's GUID", claims.tid);
+    requireIssuer(
+      claims,
+      issuersOf(claims, config),
+      trail,
+      "For a sovereign cloud, set cloud to usgov or china.",
+    );
+  },
+
   async verify(token, context) {
     const { method, trail } = context;
     const jwt = openJwt(token, ["RS256"], context);
     const { iss, tid, oid, appid, azp, xms_mirid } = jwt.claims;
     const tenant = textOrUndefined(tid) ?? "";
-
-    // Tenants share signing keys, so the signature alone says nothing about the tenant.
-    const pinned = method.config.tenant_id;
-    trail.require(
-      AZURE_CHECKS.tenant,
-      pinned ? tenant === pinned : GUID.test(tenant),
-      pinned ?? "a tenant's GUID",
-      tid,
-    );
-    const [v1Issuer, v2Issuer] = issuersOf(jwt.claims, method.config);
-    requireIssuer(jwt, [v1Issuer, v2Issuer], trail, "For a sovereign cloud, set cloud to usgov or china.");
+    this.requireOrigin(jwt.claims, method.config, trail);
+    const [v1Issuer] = issuersOf(jwt.claims, method.config);
 
     const key = await verifySignature(jwt, keySources(method)[iss === v1Issuer ? "v1" : "v2"], context);
     if (key.issuer !== undefined) {
@@ -69,7 +73,7 @@ export const azureVerifier: JwtVerifier<AzureConfig> = {
       );
     }
     noteStandardClaims(
-      jwt,
+      jwt.claims,
       context,
       "A v1 token names the resource that was asked for. A v2 token names the app registration's client id: set expected_audience to it.",
     );

@@ -31,13 +31,15 @@ export interface ConfigField {
   help?: string;
   example?: string;
   isRequired?: boolean;
+  /** For "lines" whose entries can hold a comma. */
+  holdsRegexes?: boolean;
   options?: [value: string, label: string][];
 }
 
 /** In the order in which the console lists them. */
 export const PRESET_GROUPS = ["CI and other issuers", "Clouds", "Clusters"] as const;
 
-/** A start for a new method. It fills in what is the same for everyone, and never a rule. */
+/** A start for a new method. It fills in what is the same for everyone, and asks for the rest. */
 export interface Preset {
   id: string;
   group: (typeof PRESET_GROUPS)[number];
@@ -45,6 +47,10 @@ export interface Preset {
   summary: string;
   advice?: string;
   config?: JsonObject;
+  /** The config fields that its users know. All others are folded away. */
+  asks: string[];
+  /** For users who do not think in rules. Each answer is text, and empty if none was given. */
+  questions?: { fields: ConfigField[]; rulesFrom(answers: Record<string, string>): JsonObject };
   /** Placeholders, by the name of a config field. */
   examples?: Record<string, string>;
   /** Claims worth a rule, the best first. */
@@ -57,6 +63,12 @@ export interface Preset {
 export interface CredentialSteps {
   /** What the platform must be told first, in YAML. */
   setup?: { where: string; yaml: string };
+  /** Those of `tokenferry token`, beside the URL and the client id. */
+  tokenFlags: Record<string, string>;
+  /** What that command needs in its environment. */
+  tokenVariables?: Record<string, string>;
+  /** Whether the GitHub Action takes that command's place. */
+  usesAction?: boolean;
   /** For any POSIX shell, with curl and jq. It leaves the credential in TOKEN, unless `loginFields` is given. */
   script: string;
   /** The credential's fields in the login's body, as a format for printf and its arguments. */

@@ -1,3 +1,4 @@
+import { invalidField } from "../../util/errors.ts";
 import type { ConfigField } from "./console-facts.ts";
 
 // The console's fields that several types have.
@@ -13,7 +14,7 @@ export function field(
 
 export function regexes(name: string, label: string, example: string, isRequired = false): ConfigField {
   const help = "Regexes, one a line. One must match the whole value. Write any text as `.*`";
-  return field(name, label, "lines", { help, example, isRequired });
+  return field(name, label, "lines", { help, example, isRequired, holdsRegexes: true });
 }
 
 export function issuerFormField(name: string, example: string): ConfigField {
@@ -25,6 +26,18 @@ export function audienceFormField(
   help = "What the credential must be made out to. Default: Tokenferry's own URL.",
 ): ConfigField {
   return field("expected_audience", "Audience", "line", { help });
+}
+
+/** The answer to a preset's question, if it has this form. */
+export function answerTo(
+  name: string,
+  answers: Record<string, string>,
+  form: RegExp,
+  problem: string,
+): string {
+  const answer = answers[name] ?? "";
+  if (!form.test(answer)) throw invalidField(`answer.${name}`, answer === "" ? "is required." : problem);
+  return answer;
 }
 
 export const CLAIM_RULES: ConfigField = field("custom_claim_rules", "Claim rules", "claim rules", {

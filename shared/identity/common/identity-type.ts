@@ -2,7 +2,7 @@ import type { UnverifiedJwt } from "../../jwt/decode.ts";
 import type { JsonObject } from "../../util/json.ts";
 import type { Schema } from "../../util/schema.ts";
 import type { ConsoleFacts } from "./console-facts.ts";
-import type { Proposal } from "./proposal.ts";
+import type { Proposal, Seen } from "./proposal.ts";
 import type { SaveChecks } from "./save-checks.ts";
 import type { Verifier } from "./verifier.ts";
 
@@ -29,6 +29,11 @@ export interface IdentityType<Config = unknown> {
   templates: TemplateFacts<Config>;
   /** Undefined for a token that is not recognisably of this type. */
   propose?(jwt: UnverifiedJwt): Proposal | undefined;
+  /**
+   * A patch of `config` for the narrowest readable rules that admit these. It must admit nobody new, and pin only
+   * what is the same at each login of a subject: the other claims are known from the last one alone.
+   */
+  tighten(config: Config, seen: Seen[]): JsonObject | Promise<JsonObject>;
   console: ConsoleFacts<Config>;
   /** For OpenAPI: the JSON schemas of a login's fields beside the verifier's `credentialField`. */
   moreLoginFields?: { schemas: Record<string, JsonObject>; required: string[] };

@@ -4,6 +4,7 @@ import type { CheckTrail } from "../../policy/checks.ts";
 import { CHECKS } from "../../policy/checks.ts";
 import { nearMissHint } from "../../policy/hints.ts";
 import type { VerifiedIdentity } from "../../policy/verified-identity.ts";
+import type { JsonObject } from "../../util/json.ts";
 import { isoSeconds } from "../../util/time.ts";
 import { type VerifyContext, vouch } from "./verifier.ts";
 
@@ -15,12 +16,11 @@ export interface JwtSettings {
 }
 
 export function requireIssuer(
-  jwt: UnverifiedJwt,
+  { iss }: JsonObject,
   issuers: string[],
   trail: CheckTrail,
   advice?: string,
 ): void {
-  const { iss } = jwt.claims;
   trail.require(
     CHECKS.issuer,
     issuers.includes(iss as string),
@@ -50,14 +50,14 @@ export function noteAudience(
 
 /** Notes the checks that hold for every JWT: audience, lifetime, and that it is a plain bearer token. */
 export function noteStandardClaims(
-  jwt: UnverifiedJwt,
+  claims: JsonObject,
   context: VerifyContext<JwtSettings>,
   audienceAdvice?: string,
 ): void {
   const { trail, ports, method } = context;
-  const { aud, cnf } = jwt.claims;
+  const { aud, cnf } = claims;
   noteAudience(aud, context, audienceAdvice);
-  noteLifetime(jwt, ports.now() / 1000, method.config.max_token_age_seconds, trail);
+  noteLifetime(claims, ports.now() / 1000, method.config.max_token_age_seconds, trail);
   trail.note(
     CHECKS.not_bound,
     cnf === undefined,
@@ -67,12 +67,7 @@ export function noteStandardClaims(
   );
 }
 
-function noteLifetime(
-  { claims }: UnverifiedJwt,
-  now: number,
-  maxAge: number | undefined,
-  trail: CheckTrail,
-): void {
+function noteLifetime(claims: JsonObject, now: number, maxAge: number | undefined, trail: CheckTrail): void {
   const { exp, nbf, iat } = claims;
   if (isTime(exp)) {
     trail.note(
@@ -139,11 +134,13 @@ export function vouchForJwt(
   { trail, method }: VerifyContext<JwtSettings>,
   vouchesForEmail: boolean = [undefined, true, "true"].includes(jwt.claims.email_verified as string),
 ): VerifiedIdentity {
-  trail.refuseIfAnyFailed();
+  // Without one, `vouch` refuses the token.
+  const { exp } = jwt.claims;
   // The decoded payload, because a signature and base64 can each be written in more than one way.
-  const singleUse = method.config.single_use
-    ? { content: jwt.payload, expiresAt: Math.ceil(jwt.claims.exp as number) + CLOCK_SKEW_SECONDS }
-    : undefined;
+  const singleUse =
+    method.config.single_use && isTime(exp)
+      ? { content: jwt.payload, expiresAt: Math.ceil(exp) + CLOCK_SKEW_SECONDS }
+      : undefined;
   return vouch(trail, {
     workload,
     claims: jwt.exactClaims,

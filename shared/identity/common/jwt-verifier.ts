@@ -1,6 +1,7 @@
 import { readTokenField } from "../../jwt/decode.ts";
 import type { KeySource } from "../../jwt/key-source.ts";
 import type { Method } from "../../model/configuration.ts";
+import type { CheckTrail } from "../../policy/checks.ts";
 import type { JsonObject } from "../../util/json.ts";
 import type { Verifier, VerifierPorts } from "./verifier.ts";
 
@@ -10,6 +11,8 @@ export interface JwtVerifier<Config = unknown> extends Verifier<Config, string> 
   issuerOf(config: Config): string;
   /** The same label, from unverified claims. It picks among methods, and proves nothing. */
   issuerClaimedBy(claims: JsonObject): unknown;
+  /** Refuses claims of another issuer, tenant or trust domain. `verify` calls it before it looks for a key. */
+  requireOrigin(claims: JsonObject, config: Config, trail: CheckTrail): void;
   keySource(method: Method<Config>, ports: VerifierPorts): KeySource | Promise<KeySource>;
 }
 

@@ -25,13 +25,21 @@ export function haveSameRules(checks: SaveChecks, one: unknown, other: unknown):
   return checks.sharedIssuer?.(one) === checks.sharedIssuer?.(other) && rulesOf(one) === rulesOf(other);
 }
 
+/** Why the rules may admit far more than is meant. */
+export async function widthWarnings(checks: SaveChecks, config: unknown): Promise<string[]> {
+  return [
+    ...(await falsePinWarnings(checks, config)),
+    ...(await openRulesWarnings(checks.constraints(config), checks.populations?.(config) ?? [])),
+    ...(checks.widthWarnings?.(config) ?? []),
+  ];
+}
+
 /** The warnings that every type's rules can earn. */
 export async function ruleWarnings(checks: SaveChecks, config: unknown): Promise<string[]> {
   const constraints = checks.constraints(config);
   const tooCostly = await regexSizeProblem(constraints);
   return [
-    ...(await falsePinWarnings(checks, config)),
-    ...(await openRulesWarnings(constraints, checks.populations?.(config) ?? [])),
+    ...(await widthWarnings(checks, config)),
     ...(tooCostly ? [`${STORED_ONLY} ${tooCostly.message}`] : []),
     ...(await regexWarnings(constraints, (value) => checks.canBeSubject?.(value, config) ?? true)),
   ];

@@ -26,6 +26,10 @@ export interface SaveChecks<Config = unknown> {
   /** Refuses what the schema cannot see: conflicts between fields, unsafe URLs, a lack of rules. */
   check(config: Config, deployment: Deployment): Promise<void>;
   warnings(method: Method<Config>): string[] | Promise<string[]>;
+  /** Those that say that the rules admit very many, beside what `populations` finds. */
+  widthWarnings?(config: Config): string[];
+  /** What the method holds that stops working on a known date. */
+  expiries?(method: Method<Config>, ports: Pick<VerifierPorts, "sealer">): Promise<Expiry[]>;
   /** Fills in what follows from the deployment, before `check`. */
   complete?(config: Config, deployment: Deployment): Config;
   /** What tells apart those who vouch under one issuer's name. A change of it gets a warning. */
@@ -34,6 +38,11 @@ export interface SaveChecks<Config = unknown> {
   reviewerDestination?(config: Config): string;
   /** How `check` on the admin API reaches this method's upstream. Undefined fetches its keys. */
   probe?(method: Method<Config>, ports: VerifierPorts): Probe | undefined;
+}
+
+interface Expiry {
+  what: string;
+  atMs: number;
 }
 
 export interface Probe {

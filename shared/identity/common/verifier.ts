@@ -10,8 +10,9 @@ import type { RecordCache } from "../../store/record-cache.ts";
 import type { Sealer } from "../../store/sealer.ts";
 import type { JsonObject } from "../../util/json.ts";
 
-/** The last step of every verifier, and for verifiers alone. */
+/** The last step of every verifier. Beside them, only a preview calls it, for a credential that one has verified. */
 export function vouch(trail: CheckTrail, proof: Proof): VerifiedIdentity {
+  if (trail.verified) trail.proof = proof;
   trail.refuseIfAnyFailed();
   return proof as VerifiedIdentity;
 }

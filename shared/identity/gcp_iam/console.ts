@@ -28,8 +28,12 @@ export const gcpConsole: ConsoleFacts<GcpConfig> = {
     label: "Google Cloud",
     summary: "A service account on Compute Engine, Cloud Run or GKE",
     advice: "Google vouches for anyone, so a rule must name your own service account or project.",
+    asks: ["allowed_emails"],
     claims: ["google.compute_engine.project_id", "email"],
   },
 
-  credentialSteps: (audience) => ({ script: withAudience(audience, ASK_METADATA_SERVER) }),
+  credentialSteps: (audience) => ({
+    tokenFlags: { source: "google", audience },
+    script: withAudience(audience, ASK_METADATA_SERVER),
+  }),
 };

@@ -1,7 +1,7 @@
 import type { IdentityType } from "../common/identity-type.ts";
 import { type GcpConfig, gcpConfig } from "./config.ts";
 import { gcpConsole } from "./console.ts";
-import { proposeForGoogle } from "./proposal.ts";
+import { proposeForGoogle, tightenForGoogle } from "./proposal.ts";
 import { gcpSaveChecks } from "./save-checks.ts";
 import { gcpVerifier, INSTANCE_ATTRIBUTES } from "./verifier.ts";
 
@@ -19,5 +19,6 @@ export const gcpType: IdentityType<GcpConfig> = {
     },
   },
   propose: proposeForGoogle,
+  tighten: tightenForGoogle,
   console: gcpConsole,
 };

@@ -1,5 +1,17 @@
 import type { UnverifiedJwt } from "../../jwt/decode.ts";
-import { exactRegex, noteIf, type Proposal, text } from "../common/proposal.ts";
+import { regexConstraint } from "../../policy/review/pinning.ts";
+import type { JsonObject } from "../../util/json.ts";
+import {
+  exactRegex,
+  narrowRegexes,
+  noteIf,
+  type Proposal,
+  type Seen,
+  subjectsOf,
+  text,
+  unlessSame,
+} from "../common/proposal.ts";
+import type { GcpConfig } from "./config.ts";
 import { PLAIN_ADDRESS } from "./config.ts";
 import { ISSUER_SPELLINGS } from "./verifier.ts";
 
@@ -15,4 +27,19 @@ export function proposeForGoogle({ claims }: UnverifiedJwt): Proposal | undefine
       "The token has no email, so only the account's numeric id is pinned. Ask the metadata server with format=full.",
     ),
   };
+}
+
+/** By address, which people can read, unless the method goes by numeric ids or a workload showed no address. */
+export function tightenForGoogle({ allowed_emails, allowed_subjects }: GcpConfig, seen: Seen[]): JsonObject {
+  const emails = seen.map(({ workload }) => workload.email ?? "");
+  if (!allowed_subjects && emails.every((email) => PLAIN_ADDRESS.test(email))) {
+    const lower = (list: string[] | undefined): string[] | undefined =>
+      list?.map((email) => email.toLowerCase());
+    return { allowed_emails: unlessSame(lower(emails), lower(allowed_emails)) };
+  }
+  const entries = narrowRegexes(
+    subjectsOf(seen),
+    regexConstraint("allowed_subjects", "sub", allowed_subjects),
+  );
+  return { allowed_subjects: unlessSame(entries, allowed_subjects) };
 }

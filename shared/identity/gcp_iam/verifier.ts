@@ -41,12 +41,13 @@ export const gcpVerifier: JwtVerifier<GcpConfig> = {
   issuerOf: () => ISSUER,
   issuerClaimedBy: ({ iss }) => (ISSUER_SPELLINGS.includes(iss as string) ? ISSUER : undefined),
   keySource,
+  requireOrigin: (claims, _config, trail) => requireIssuer(claims, ISSUER_SPELLINGS, trail),
 
   async verify(token, context) {
     const jwt = openJwt(token, ["RS256", "ES256"], context);
-    requireIssuer(jwt, ISSUER_SPELLINGS, context.trail);
+    this.requireOrigin(jwt.claims, context.method.config, context.trail);
     await verifySignature(jwt, keySource(context.method), context);
-    noteStandardClaims(jwt, context);
+    noteStandardClaims(jwt.claims, context);
 
     const { sub, email, email_verified } = jwt.claims;
     const workload: Workload = {

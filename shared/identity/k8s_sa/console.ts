@@ -24,6 +24,7 @@ function managedCluster(label: string, summary: string, issuer: string, command:
     summary,
     advice: `The cluster publishes its keys, so Tokenferry needs no access to it. Find the issuer with \`${command}\``,
     config: { validation: "jwks" },
+    asks: ["issuer", "allowed_namespaces", "allowed_sa_names"],
     examples: { issuer },
     omits: ["api_server_url", "ca_cert_pem", "reviewer_token"],
   };
@@ -66,6 +67,15 @@ export const k8sConsole: ConsoleFacts<K8sConfig> = {
     label: "Kubernetes",
     summary: "A pod on any cluster, by TokenReview or by its keys",
     advice: "Find the issuer with `kubectl get --raw /.well-known/openid-configuration`",
+    asks: [
+      "issuer",
+      "validation",
+      "api_server_url",
+      "ca_cert_pem",
+      "reviewer_token",
+      "allowed_namespaces",
+      "allowed_sa_names",
+    ],
   },
   presets: [
     managedCluster(
@@ -100,6 +110,7 @@ export const k8sConsole: ConsoleFacts<K8sConfig> = {
             expirationSeconds: 600
             path: token`,
     },
+    tokenFlags: { "token-file": "/var/run/secrets/tokenferry/token" },
     script: "TOKEN=$(cat /var/run/secrets/tokenferry/token)",
   }),
 };

@@ -1,7 +1,7 @@
 import type { IdentityType } from "../common/identity-type.ts";
 import { type K8sConfig, k8sConfig } from "./config.ts";
 import { k8sConsole } from "./console.ts";
-import { proposeForKubernetes } from "./proposal.ts";
+import { proposeForKubernetes, tightenForKubernetes } from "./proposal.ts";
 import { k8sSaveChecks } from "./save-checks.ts";
 import { k8sVerifier } from "./verifier.ts";
 
@@ -21,5 +21,6 @@ export const k8sType: IdentityType<K8sConfig> = {
     },
   },
   propose: proposeForKubernetes,
+  tighten: tightenForKubernetes,
   console: k8sConsole,
 };

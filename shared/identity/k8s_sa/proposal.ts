@@ -1,6 +1,18 @@
 import type { UnverifiedJwt } from "../../jwt/decode.ts";
 import { claimTexts } from "../../policy/claim-path.ts";
-import { noteIf, type Proposal, text } from "../common/proposal.ts";
+import { MAX_READABLE_ENTRIES } from "../../policy/review/narrow-entries.ts";
+import { wildcardConstraint } from "../../policy/review/pinning.ts";
+import type { JsonObject } from "../../util/json.ts";
+import {
+  narrowWildcards,
+  noteIf,
+  type Proposal,
+  type Seen,
+  subjectsOf,
+  text,
+  unlessSame,
+} from "../common/proposal.ts";
+import type { K8sConfig } from "./config.ts";
 
 export function proposeForKubernetes({ claims }: UnverifiedJwt): Proposal | undefined {
   const [, namespace, account] =
@@ -21,5 +33,24 @@ export function proposeForKubernetes({ claims }: UnverifiedJwt): Proposal | unde
         "This token is for the cluster's API server, and so is any that the pod hands to others. Project one for Tokenferry alone.",
       ),
     ],
+  };
+}
+
+export function tightenForKubernetes(config: K8sConfig, seen: Seen[]): JsonObject {
+  function narrowed(field: "allowed_namespaces" | "allowed_sa_names", attribute: string): string[] {
+    const values = seen.map(({ workload }) => workload[attribute] ?? "");
+    return narrowWildcards(values, wildcardConstraint(field, attribute, config[field])) ?? config[field];
+  }
+  const [namespaces, names] = [
+    narrowed("allowed_namespaces", "namespace"),
+    narrowed("allowed_sa_names", "service_account"),
+  ];
+  // The two lists admit each name in each namespace. The subjects rule out the pairs that were not seen.
+  const needsPairs = namespaces.length * names.length > seen.length && seen.length <= MAX_READABLE_ENTRIES;
+  const sub = needsPairs && unlessSame(narrowWildcards(subjectsOf(seen), []), config.custom_claim_rules?.sub);
+  return {
+    allowed_namespaces: unlessSame(namespaces, config.allowed_namespaces),
+    allowed_sa_names: unlessSame(names, config.allowed_sa_names),
+    custom_claim_rules: sub ? { sub } : undefined,
   };
 }

@@ -1,8 +1,9 @@
+import { decodeJwt } from "../../jwt/decode.ts";
 import { hostedIssuerName } from "../../jwt/hosted-issuers.ts";
 import { importPemBlock } from "../../jwt/pem-keys.ts";
 import { claimConstraints, wildcardConstraint } from "../../policy/review/pinning.ts";
 import { invalidField } from "../../util/errors.ts";
-import { readPublicPem } from "../../util/pem.ts";
+import { certificateEnd, readPublicPem } from "../../util/pem.ts";
 import {
   checkIssuer,
   checkKeySettings,
@@ -90,12 +91,24 @@ export const k8sSaveChecks: SaveChecks<K8sConfig> = {
         'Without reviewer_token each token must review itself, which works only if it is also valid for the API server and its account has system:auth-delegator. Set reviewer_token, or validation: "jwks".',
       );
     }
-    if (config.allowed_namespaces.some((entry) => /^\*+$/.test(entry))) {
-      warnings.push(
-        "allowed_namespaces holds *, so anyone who can create a service account in any namespace can log in.",
-      );
-    }
     return warnings;
+  },
+
+  widthWarnings: ({ allowed_namespaces }) =>
+    allowed_namespaces.some((entry) => /^\*+$/.test(entry))
+      ? [
+          "allowed_namespaces holds *, so anyone who can create a service account in any namespace can log in.",
+        ]
+      : [],
+
+  async expiries({ config, sealed_reviewer_token: sealed }, { sealer }) {
+    const token = sealed && (await sealer.open(sealed, reviewerDestination(config)).catch(() => ""));
+    const certificates = config.ca_cert_pem ? readPublicPem(config.ca_cert_pem) : [];
+    return [
+      { what: "Its reviewer token", atMs: Number(decodeJwt(token ?? "")?.claims.exp) * 1000 },
+      // The last, because a bundle holds the next CA beside the one that is ending.
+      { what: "Its cluster's CA", atMs: Math.max(...certificates.map(certificateEnd)) },
+    ].filter(({ atMs }) => atMs > 0 && atMs < Date.UTC(9999));
   },
 };
 

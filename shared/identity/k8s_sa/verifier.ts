@@ -55,19 +55,19 @@ export const k8sVerifier: JwtVerifier<K8sConfig> = {
   issuerClaimedBy: (claims) => claims.iss,
   keySource: (method, ports) => keySourcesOf(ports)(method),
 
+  requireOrigin(claims, { issuer }, trail) {
+    const advice = claims.iss === "kubernetes/serviceaccount" ? LEGACY_ADVICE : ISSUER_ADVICE;
+    requireIssuer(claims, [issuer], trail, advice);
+  },
+
   async verify(token, context) {
     const { method, trail, ports } = context;
-    const { issuer, validation } = method.config;
+    const { validation } = method.config;
     const jwt = openJwt(token, ALGORITHMS, context);
-    requireIssuer(
-      jwt,
-      [issuer],
-      trail,
-      jwt.claims.iss === "kubernetes/serviceaccount" ? LEGACY_ADVICE : ISSUER_ADVICE,
-    );
+    this.requireOrigin(jwt.claims, method.config, trail);
 
     if (validation === "jwks") await verifySignature(jwt, keySourcesOf(ports)(method), context);
-    noteStandardClaims(jwt, context, AUDIENCE_ADVICE);
+    noteStandardClaims(jwt.claims, context, AUDIENCE_ADVICE);
     const workload = workloadOf(jwt, context);
     if (validation !== "jwks") await confirmWithCluster(jwt, context);
     return vouchForJwt(jwt, workload, context);

@@ -38,6 +38,7 @@ export const oidcConsole: ConsoleFacts<OidcConfig> = {
     group: "CI and other issuers",
     label: "Custom issuer",
     summary: "Vault, CircleCI, Buildkite or any other with OpenID Connect",
+    asks: ["expected_issuer", "subject", "custom_claim_rules"],
   },
   presets,
   presetFor: ({ expected_issuer }) =>
@@ -45,6 +46,7 @@ export const oidcConsole: ConsoleFacts<OidcConfig> = {
 
   credentialSteps: (audience, { expected_issuer }) =>
     VENDORS.map((vendor) => vendor.credentialSteps?.(expected_issuer, audience)).find(Boolean) ?? {
+      tokenFlags: { "token-file": "token.jwt" },
       script: withAudience(audience, "# Set TOKEN to a token from your issuer, made out to that audience."),
     },
 };

@@ -1,6 +1,7 @@
 import type { IdentityType } from "../common/identity-type.ts";
 import { type OidcConfig, oidcConfig } from "./config.ts";
 import { oidcConsole } from "./console.ts";
+import { tightenForAnyIssuer } from "./proposal.ts";
 import { oidcSaveChecks } from "./save-checks.ts";
 import { CARRIED_CLAIMS, oidcVerifier } from "./verifier.ts";
 
@@ -15,5 +16,6 @@ export const oidcType: IdentityType<OidcConfig> = {
       ...Object.fromEntries(CARRIED_CLAIMS.map((name) => [name, `{{claims.${name}}}`])),
     },
   },
+  tighten: tightenForAnyIssuer,
   console: oidcConsole,
 };

@@ -1,12 +1,32 @@
 import type { UnverifiedJwt } from "../../jwt/decode.ts";
 import { claimTexts, formatClaimPath } from "../../policy/claim-path.ts";
-import { showInvisible, utf8 } from "../../util/text.ts";
-import { exactRegex, noteIf, type Proposal, text } from "../common/proposal.ts";
+import { MAX_READABLE_ENTRIES } from "../../policy/review/narrow-entries.ts";
+import { regexConstraint, wildcardConstraint } from "../../policy/review/pinning.ts";
+import type { JsonObject } from "../../util/json.ts";
+import { utf8 } from "../../util/text.ts";
+import {
+  exactRegex,
+  matchesOnlyItself,
+  narrowRegexes,
+  narrowWildcards,
+  noteIf,
+  type Proposal,
+  type Seen,
+  subjectsOf,
+  text,
+  unlessSame,
+} from "../common/proposal.ts";
+import type { OidcConfig } from "./config.ts";
+import type { VendorProposal } from "./vendor.ts";
 import { VENDORS } from "./vendors.ts";
+
+function systemOf(claims: JsonObject): VendorProposal | undefined {
+  return VENDORS.find(({ proposal }) => proposal && text(claims[proposal.marker]) !== "")?.proposal;
+}
 
 export function proposeForAnyIssuer({ claims, exactClaims }: UnverifiedJwt): Proposal {
   const [issuer, subject] = [text(claims.iss), text(claims.sub)];
-  const system = VENDORS.find(({ proposal }) => proposal && text(claims[proposal.marker]) !== "")?.proposal;
+  const system = systemOf(claims);
   const pins = (system?.pins ?? []).flatMap((name) =>
     claimTexts(exactClaims, [name])
       .slice(0, 1)
@@ -52,8 +72,34 @@ export function proposeForAnyIssuer({ claims, exactClaims }: UnverifiedJwt): Pro
   };
 }
 
-/** Claim rules have no escape for `*`, and are trimmed on save. */
-function matchesOnlyItself(value: string): boolean {
-  const isPlain = !value.includes("*") && showInvisible(value.trim()) === value;
-  return isPlain && value !== "" && utf8.encode(value).length <= 1024;
+export function tightenForAnyIssuer(config: OidcConfig, seen: Seen[]): JsonObject {
+  const system = systemOf(seen[0]?.claims ?? {});
+  if (system?.subjectHolds) return tightenClaims(config, seen, system.pins);
+  const { allowed_subjects, subject } = config;
+  const subjects = subjectsOf(seen);
+  if (allowed_subjects) {
+    const entries = narrowRegexes(subjects, regexConstraint("allowed_subjects", "sub", allowed_subjects));
+    return { allowed_subjects: unlessSame(entries, allowed_subjects) };
+  }
+  const replaced = wildcardConstraint("subject", "sub", subject);
+  const [only, another] = narrowWildcards(subjects, replaced) ?? [];
+  if (only !== undefined && another === undefined) return { subject: only };
+  return { subject: subject && null, allowed_subjects: narrowRegexes(subjects, replaced) };
+}
+
+/** Where the next run has another subject, the vendor's own claims say which job it is. */
+function tightenClaims(
+  { custom_claim_rules: current = {} }: OidcConfig,
+  seen: Seen[],
+  pins: string[],
+): JsonObject {
+  const rules = pins.flatMap((name) => {
+    const path = formatClaimPath([name]);
+    const presented = seen.map(({ claims }) => claimTexts(claims, [name]));
+    const values = [...new Set(presented.flat())];
+    const isReadable = presented.every(({ length }) => length === 1) && values.length <= MAX_READABLE_ENTRIES;
+    const entries = isReadable && unlessSame(narrowWildcards(values, []), current[path]);
+    return entries ? [[path, entries.length === 1 ? entries[0] : entries]] : [];
+  });
+  return rules.length > 0 ? { custom_claim_rules: Object.fromEntries(rules) } : {};
 }

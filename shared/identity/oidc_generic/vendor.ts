@@ -22,7 +22,7 @@ export interface Vendor {
   credentialSteps?(issuer: string, audience: string): CredentialSteps | undefined;
 }
 
-interface VendorProposal {
+export interface VendorProposal {
   /** Starts the method's name. */
   name: string;
   /** A token is known by this claim, not by its issuer's address, so that self-hosted instances count too. */

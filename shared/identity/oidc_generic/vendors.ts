@@ -13,6 +13,7 @@ import { noteIf } from "../common/proposal.ts";
 import { GOOGLE_AS_OIDC } from "../gcp_iam/owners.ts";
 import { agentAddresses, ownAddresses } from "../gcp_iam/service-agents.ts";
 import { CLUSTER } from "../k8s_sa/population.ts";
+import { GITHUB_QUESTIONS, GITLAB_QUESTIONS } from "./questions.ts";
 import type { Vendor } from "./vendor.ts";
 
 const GITHUB_ISSUER = "https://token.actions.githubusercontent.com";
@@ -68,8 +69,9 @@ export const VENDORS: readonly Vendor[] = Object.values<Vendor>({
       group: "CI and other issuers",
       label: "GitHub Actions",
       summary: "A workflow, by repository, branch or environment",
-      advice:
-        "GitHub vouches for anyone, so a rule must name your own owner or repository. Safest is `repository_id`, which a later owner of the name cannot take over: `gh api repos/acme/ledger --jq .id`. Newer repositories have ids in the subject too, as in `repo:acme@11/ledger@22:…`",
+      advice: "GitHub vouches for anyone, so name your own repository.",
+      asks: [],
+      questions: GITHUB_QUESTIONS,
       config: { expected_issuer: GITHUB_ISSUER },
       examples: { subject: "repo:acme/ledger:ref:refs/heads/main" },
       claims: [
@@ -89,6 +91,8 @@ export const VENDORS: readonly Vendor[] = Object.values<Vendor>({
   "$ACTIONS_ID_TOKEN_REQUEST_URL" --data-urlencode "audience=$AUDIENCE" | jq -r .value)`;
       return {
         setup: { where: "In the workflow's job:", yaml: "permissions:\n  id-token: write" },
+        tokenFlags: { audience },
+        usesAction: true,
         script: withAudience(audience, script),
         afterLogin: 'echo "::add-mask::$CV_JWT"',
       };
@@ -126,16 +130,21 @@ export const VENDORS: readonly Vendor[] = Object.values<Vendor>({
       group: "CI and other issuers",
       label: "GitLab",
       summary: "A CI job, on GitLab.com or your own instance",
-      advice:
-        "The issuer is your instance's URL. Pin `project_id`, from the project's overview page: a later owner of the path cannot take it over.",
+      advice: "The issuer is your instance's URL.",
+      asks: ["expected_issuer"],
+      questions: GITLAB_QUESTIONS,
       config: { expected_issuer: "https://gitlab.com" },
       examples: { subject: "project_path:acme/ledger:ref_type:branch:ref:main" },
       claims: ["project_id", "namespace_id", "project_path", "ref", "ref_protected", "environment"],
     },
     credentialSteps(issuer, audience) {
       if (!issuer.startsWith("https://gitlab.")) return undefined;
-      const yaml = `id_tokens:\n  TOKEN:\n    aud: ${yamlQuoted(audience)}`;
-      return { setup: { where: "In the job, in .gitlab-ci.yml:", yaml }, script: "" };
+      const yaml = `id_tokens:\n  TOKENFERRY_ID_TOKEN:\n    aud: ${yamlQuoted(audience)}`;
+      return {
+        setup: { where: "In the job, in .gitlab-ci.yml:", yaml },
+        tokenFlags: {},
+        script: "TOKEN=$TOKENFERRY_ID_TOKEN",
+      };
     },
   },
 

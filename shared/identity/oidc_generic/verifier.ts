@@ -43,14 +43,15 @@ export const oidcVerifier: JwtVerifier<OidcConfig> = {
   issuerOf: (config) => config.expected_issuer,
   issuerClaimedBy: (claims) => claims.iss,
   keySource,
+  requireOrigin: (claims, config, trail) => requireIssuer(claims, [config.expected_issuer], trail),
 
   async verify(token, context) {
     const { method, trail } = context;
     const issuer = method.config.expected_issuer;
     const jwt = openJwt(token, ASYMMETRIC_ALGORITHMS, context);
-    requireIssuer(jwt, [issuer], trail);
+    this.requireOrigin(jwt.claims, method.config, trail);
     await verifySignature(jwt, keySource(method), context);
-    noteStandardClaims(jwt, context);
+    noteStandardClaims(jwt.claims, context);
 
     const workload: Workload = {
       type: "oidc_generic",

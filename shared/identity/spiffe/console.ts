@@ -36,7 +36,11 @@ export const spiffeConsole: ConsoleFacts<SpiffeConfig> = {
     group: "Clusters",
     label: "SPIFFE",
     summary: "A JWT-SVID from SPIRE or another trust domain",
+    asks: ["trust_domain", "bundle_endpoint_url", "allowed_spiffe_ids"],
   },
 
-  credentialSteps: (audience) => ({ script: withAudience(audience, ASK_AGENT) }),
+  credentialSteps: (audience) => ({
+    tokenFlags: { source: "spiffe", audience },
+    script: withAudience(audience, ASK_AGENT),
+  }),
 };

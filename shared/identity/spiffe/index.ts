@@ -1,7 +1,7 @@
 import type { IdentityType } from "../common/identity-type.ts";
 import { type SpiffeConfig, spiffeConfig } from "./config.ts";
 import { spiffeConsole } from "./console.ts";
-import { proposeForSpiffe } from "./proposal.ts";
+import { proposeForSpiffe, tightenForSpiffe } from "./proposal.ts";
 import { spiffeSaveChecks } from "./save-checks.ts";
 import { spiffeVerifier } from "./verifier.ts";
 
@@ -11,5 +11,6 @@ export const spiffeType: IdentityType<SpiffeConfig> = {
   saveChecks: spiffeSaveChecks,
   templates: { attributes: { subject: "{{claims.sub}}", trust_domain: null, path: null } },
   propose: proposeForSpiffe,
+  tighten: tightenForSpiffe,
   console: spiffeConsole,
 };

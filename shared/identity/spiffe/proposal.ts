@@ -1,7 +1,18 @@
 import type { UnverifiedJwt } from "../../jwt/decode.ts";
 import { parseSpiffeId } from "../../model/spiffe-id.ts";
+import { regexConstraint } from "../../policy/review/pinning.ts";
+import type { JsonObject } from "../../util/json.ts";
 import { withoutTrailingSlash } from "../../util/text.ts";
-import { exactRegex, type Proposal, text } from "../common/proposal.ts";
+import {
+  exactRegex,
+  narrowRegexes,
+  type Proposal,
+  type Seen,
+  subjectsOf,
+  text,
+  unlessSame,
+} from "../common/proposal.ts";
+import type { SpiffeConfig } from "./config.ts";
 
 export function proposeForSpiffe({ claims }: UnverifiedJwt): Proposal | undefined {
   const id = parseSpiffeId(claims.sub);
@@ -23,4 +34,9 @@ export function proposeForSpiffe({ claims }: UnverifiedJwt): Proposal | undefine
         : "A JWT-SVID does not say where its keys are. Add bundle_endpoint_url, or set trust_bundle to the output of: spire-server bundle show -format spiffe",
     ],
   };
+}
+
+export function tightenForSpiffe({ allowed_spiffe_ids: current }: SpiffeConfig, seen: Seen[]): JsonObject {
+  const entries = narrowRegexes(subjectsOf(seen), regexConstraint("allowed_spiffe_ids", "sub", current));
+  return { allowed_spiffe_ids: unlessSame(entries, current) };
 }

@@ -2,10 +2,11 @@ import { readKeySet } from "../../jwt/key-set.ts";
 import { type KeySource, keySourceOf } from "../../jwt/key-source.ts";
 import { keysFromPem } from "../../jwt/pem-keys.ts";
 import type { Method } from "../../model/configuration.ts";
-import { parseSpiffeId } from "../../model/spiffe-id.ts";
-import { CHECKS, checkKinds } from "../../policy/checks.ts";
+import { parseSpiffeId, type SpiffeId } from "../../model/spiffe-id.ts";
+import { CHECKS, type CheckTrail, checkKinds } from "../../policy/checks.ts";
 import { claimRules, regexRule, subjectOf } from "../../policy/rules.ts";
 import { oncePer } from "../../util/bounded-map.ts";
+import type { JsonObject } from "../../util/json.ts";
 import { noteStandardClaims, vouchForJwt } from "../common/jwt-claims.ts";
 import { verifySignature } from "../common/jwt-signature.ts";
 import { type JwtVerifier, tokenField } from "../common/jwt-verifier.ts";
@@ -41,6 +42,17 @@ async function readKeySource(config: SpiffeConfig): Promise<KeySource> {
   return keySourceOf(config, { issuer, url: undefined });
 }
 
+function requireTrustDomain(
+  { sub }: JsonObject,
+  { trust_domain }: SpiffeConfig,
+  trail: CheckTrail,
+): SpiffeId {
+  const id = parseSpiffeId(sub);
+  if (!id) throw trail.refusal(CHECKS.subject_format, "a SPIFFE ID", sub);
+  trail.require(SPIFFE_CHECKS.trust_domain, id.trustDomain === trust_domain, trust_domain, id.trustDomain);
+  return id;
+}
+
 export const spiffeVerifier: JwtVerifier<SpiffeConfig> = {
   type: "spiffe",
   ...tokenField("jwt_svid"),
@@ -48,6 +60,7 @@ export const spiffeVerifier: JwtVerifier<SpiffeConfig> = {
   // A JWT-SVID needs no iss: its trust domain is in its subject.
   issuerClaimedBy: ({ sub }) => `spiffe://${parseSpiffeId(sub)?.trustDomain ?? ""}`,
   keySource,
+  requireOrigin: requireTrustDomain,
 
   async verify(token, context) {
     const { method, trail } = context;
@@ -58,13 +71,11 @@ export const spiffeVerifier: JwtVerifier<SpiffeConfig> = {
       throw trail.refusal(CHECKS.header, "only alg, kid, and typ JWT or JOSE", header);
     }
 
-    const id = parseSpiffeId(claims.sub);
-    if (!id) throw trail.refusal(CHECKS.subject_format, "a SPIFFE ID", claims.sub);
+    const id = requireTrustDomain(claims, method.config, trail);
     const { trust_domain } = method.config;
-    trail.require(SPIFFE_CHECKS.trust_domain, id.trustDomain === trust_domain, trust_domain, id.trustDomain);
 
     await verifySignature(jwt, await keySource(method), context);
-    noteStandardClaims(jwt, context);
+    noteStandardClaims(jwt.claims, context);
     const issuer = `spiffe://${trust_domain}`;
     return vouchForJwt(
       jwt,

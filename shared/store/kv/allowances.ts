@@ -2,6 +2,7 @@ import { canonicalJson } from "../../util/json.ts";
 import type { Clock } from "../../util/time.ts";
 import type { SampledWrite } from "../sampled-write.ts";
 import type { EntryTable } from "./entry-table.ts";
+import { REFUSALS } from "./layout.ts";
 import { type Sql, selectRows } from "./ports.ts";
 
 interface Allowance {
@@ -17,7 +18,7 @@ function allowanceFor(
   entries: EntryTable,
 ): Allowance | undefined {
   if (value === null) return undefined;
-  if (key.startsWith("login/refusals/request-"))
+  if (key.startsWith(`${REFUSALS}/`) && key.includes("/request-"))
     return { name: `${sampledAs} refusals`, burst: 250, intervalMs: 3 * 60_000 };
   // An unknown kid has each instance fetch and store these again. Only the issuer can remove a key, and new
   // instances would go on trusting that key if the write were left out.

@@ -5,7 +5,7 @@ import { splitKey } from "../store.ts";
 export const CONFIG_OBJECT = "config";
 
 /** Read by every instance every few seconds, and absent most of the time. */
-const USUALLY_ABSENT = ["config/signing-keys/"];
+const USUALLY_ABSENT = ["config/signing-keys/", "config/revoked-workloads/", "config/methods-of/all/"];
 
 /** What logins read from a replica. Admins, the audit trail and approvals never leave the object. */
 export const REPLICATED = [
@@ -19,6 +19,8 @@ export const REPLICATED = [
 
 /** Whoever sends a bearer token chooses the rest of this key. It is never replicated, so a revocation holds at once. */
 export const ADMIN_TOKENS = "config/admin-token/";
+
+export const REFUSALS = "login/refusals";
 
 /** A key in KV alone, which holds the `Mark`. */
 export const MARK_KEY = "kv/filled-at";
@@ -49,5 +51,7 @@ export function isUsuallyAbsent(key: string): boolean {
  */
 export async function objectNameFor(key: string): Promise<string> {
   if (key.startsWith("config/") || isReplicated(key)) return CONFIG_OBJECT;
-  return `login-${(await sha256(splitKey(key).folder)).charAt(0)}`;
+  // The folders of refusals share an object, so that one allowance bounds what strangers make all of them write.
+  const folder = key.startsWith(`${REFUSALS}/`) ? REFUSALS : splitKey(key).folder;
+  return `login-${(await sha256(folder)).charAt(0)}`;
 }

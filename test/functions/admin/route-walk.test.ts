@@ -14,7 +14,7 @@ const ROUTES = createApp({ issuer: "https://id.example.com" }, adminRoutes({}))
   .map(({ method, path }) => `${method} ${path.replace("/workload-identity", "")}`);
 
 const changesNothing = (route: string) =>
-  route.startsWith("GET ") || /\/(validate|explain|check)$/.test(route);
+  route.startsWith("GET ") || /\/(validate|explain|check|preview)$/.test(route);
 const publicKey = () =>
   generateKeyPairSync("ec", { namedCurve: "P-256" }).publicKey.export({ type: "spki", format: "pem" });
 
@@ -51,6 +51,7 @@ it("under dual control, lets no route widen access without an approval", async (
   const issuer = (
     await world.client.admin("POST", "/cluster-issuers", { name: "lab", public_keys: publicKey() })
   ).body;
+  const block = (await world.client.admin("POST", "/blocks", { method_id: method.id, subject: "a" })).body;
   await world.client.admin("PATCH", "/settings", { dual_control: true });
   // The hash of a held admin's token is kept at once. It can only refuse that token.
   const snapshot = async () =>
@@ -70,6 +71,8 @@ it("under dual control, lets no route widen access without an approval", async (
     ],
     "PATCH /methods/:id": [{ disabled: false }, method.id],
     "DELETE /methods/:id": [{}, method.id],
+    "PATCH /blocks/:id": [{ expires_at: "2099-01-01" }, block.id],
+    "DELETE /blocks/:id": [{}, block.id],
     "POST /admins": [{ name: "new", role: "admin" }],
     "PATCH /admins/:id": [{ role: "viewer" }, spare.id],
     "DELETE /admins/:id": [{}, spare.id],
@@ -79,6 +82,7 @@ it("under dual control, lets no route widen access without an approval", async (
   };
   const [key] = (await admin.admin("GET", "/keys")).body.items;
   const NEVER_WAITS = {
+    "POST /blocks": [{ method_id: method.id, subject: "b" }],
     "POST /revocations": [{ jti: decodeJwt(ci.token).jti }],
     "POST /keys/:kid/withdraw": [{}, key.kid],
     "POST /admins/:id/token": [{}, "me"],
@@ -95,5 +99,5 @@ it("under dual control, lets no route widen access without an approval", async (
   }
   expect(await snapshot()).toEqual(before);
   for (const [route, request] of Object.entries(NEVER_WAITS))
-    expect((await call(admin, route, ...request)).status, route).toBe(200);
+    expect((await call(admin, route, ...request)).status, route).toBe(route === "POST /blocks" ? 201 : 200);
 });

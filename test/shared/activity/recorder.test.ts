@@ -46,7 +46,7 @@ it("samples a flood, keeps 20 refusals, and keeps a real workload's among them",
   expect(writesTo("login/refusals/")).toBeLessThanOrEqual(1 + 20 + 100 / 5);
   const { items } = (await client.admin("GET", `/methods/${method.id}/refusals`)).body;
   expect([items.length, items.at(-1).request_id]).toEqual([20, real.body.request_id]);
-  expect(await store.list("login/refusals/request-", { limit: 100 })).toHaveLength(20);
+  expect(await store.list(`login/refusals/${method.id}/request-`, { limit: 100 })).toHaveLength(20);
 });
 
 it.each([

@@ -15,7 +15,7 @@ export function dualControl(world) {
     service = await privilegedWorkload(world, ["tokenferry:approvals"]);
     otherService = await privilegedWorkload(world, ["tokenferry:approvals"]);
     methods = [];
-    for (let n = 0; n < 7; n++) methods.push(`/methods/${(await methodFor(world, oidc)).id}`);
+    for (let n = 0; n < 8; n++) methods.push(`/methods/${(await methodFor(world, oidc)).id}`);
     expect((await world.client.admin("PATCH", "/settings", { dual_control: true })).body.dual_control).toBe(
       true,
     );
@@ -44,6 +44,19 @@ export function dualControl(world) {
       approval_id: held.body.id,
       approved_by: [{ id: second.id }],
     });
+  });
+
+  it("shows the approver whom a change or a deletion would lock out, as of the time of reading", async () => {
+    const held = [
+      await first.admin("PATCH", methods[7], { config: { allowed_subjects: ["job:other"] } }),
+      await first.admin("DELETE", methods[7]),
+    ];
+    expect(held[0].body.preview.lost).toEqual([]);
+    await world.client.login({ method_id: held[0].body.resource_id, ...(await oidc.credential(world)) });
+    for (const { body } of held) {
+      expect((await read(`/approvals/${body.id}`)).preview.lost).toMatchObject([{ subject: oidc.subject }]);
+      await first.admin("POST", `/approvals/${body.id}/reject`);
+    }
   });
 
   it("holds what shapes a token, and shows the approver that the subject is another method's too", async () => {

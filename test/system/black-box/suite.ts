@@ -8,6 +8,7 @@ import { adminsAndAudit } from "./admins.ts";
 import { boundTokens } from "./bound-tokens.ts";
 import { ciphervaultBodies } from "./ciphervault-bodies.ts";
 import { webConsole } from "./console.ts";
+import { dayTwo } from "./day-two.ts";
 import { dualControl } from "./dual-control.ts";
 import { errorContract } from "./error-contract.ts";
 import { explanations } from "./explanations.ts";
@@ -52,6 +53,8 @@ export function declareBlackBoxSuite(start: () => Promise<Target>, capabilities:
   // First, while no other test can have been given the connection id that these bodies name.
   describe("CipherVault's method bodies", () => ciphervaultBodies(world, capabilities));
   describe("explaining a login", () => explanations(world));
+  // Early, while the refusals of the tests below have not used up what is stored of them.
+  describe("day two", () => dayTwo(world));
   describe("logging in", () => logins(world));
   describe("the issued token", () => issuedToken(world));
   describe("a spoiled JWT", () => spoiledJwts(world));

@@ -59,17 +59,17 @@ kbd {
 
 .top > div, main, footer { width: 100%; max-width: 72rem; margin-inline: auto; padding-inline: 1.5rem; }
 .top { border-bottom: 1px solid var(--line); background: var(--card); }
-.top > div { display: flex; align-items: center; gap: 0 1.75rem; }
+.top > div { display: flex; align-items: center; gap: 0 1.25rem; }
 .brand {
   display: flex; flex: none; align-items: center; gap: 0.5rem;
   color: inherit; font-size: 1rem; font-weight: 650; letter-spacing: -0.02em; text-decoration: none;
 }
 .top nav { display: flex; flex: none; flex-wrap: wrap; }
 .top nav a {
-  position: relative; padding: 1rem 0.625rem; color: var(--muted); font-weight: 500; text-decoration: none; outline-offset: -6px;
+  position: relative; padding: 1rem 0.5rem; color: var(--muted); font-weight: 500; text-decoration: none; outline-offset: -6px;
 }
 .top nav a:hover, .top nav [aria-current] { color: var(--text); }
-.top nav [aria-current]::after { content: ""; position: absolute; inset: auto 0.625rem -1px; border-top: 2px solid var(--accent); }
+.top nav [aria-current]::after { content: ""; position: absolute; inset: auto 0.5rem -1px; border-top: 2px solid var(--accent); }
 .count { padding: 0.0625rem 0.4rem; border-radius: 1rem; background: var(--warn-wash); color: var(--warn); font-size: 0.75rem; font-weight: 600; }
 .account { display: flex; align-items: center; gap: 0.75rem; margin-left: auto; color: var(--muted); font-size: 0.8125rem; }
 .account span { overflow: hidden; text-overflow: ellipsis; white-space: nowrap; }
@@ -101,14 +101,20 @@ dialog::backdrop { background: rgb(0 0 0 / 0.45); }
 dialog dl { margin-block: 0.75rem 1.25rem; }
 dialog dl div, dialog form { display: flex; align-items: center; justify-content: space-between; padding-block: 0.2rem; }
 
-@media (max-width: 60rem) {
+@media (max-width: 72rem) {
   .top > div { flex-wrap: wrap; padding-top: 0.75rem; }
-  .top nav { order: 1; width: calc(100% + 1.25rem); margin: 0.25rem -0.625rem 0; }
+  .top nav { order: 1; width: calc(100% + 1rem); margin: 0.25rem -0.5rem 0; }
   .top nav a { padding-block: 0.5rem; outline-offset: -2px; }
   .account { flex: 1; justify-content: end; }
 }
 @media (max-width: 44rem) {
   .top > div, main, footer { padding-inline: 1rem; }
+  /* Four areas in the first row and five in the second, each row filling the width. */
+  .top nav { width: calc(100% + 1.25rem); margin: 0.375rem -0.625rem 0.375rem; }
+  .top nav a { flex: 1 0 auto; padding: 0.5rem 0.25rem; border-radius: 8px; font-size: 0.8125rem; text-align: center; white-space: nowrap; }
+  .top nav a:nth-child(-n + 4) { flex-basis: 25%; }
+  .top nav [aria-current] { background: var(--sunken); }
+  .top nav [aria-current]::after { content: none; }
   main { padding-top: 1.25rem; }
   h1 { font-size: 1.3125rem; }
   footer button { display: none; }

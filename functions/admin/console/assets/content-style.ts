@@ -51,7 +51,46 @@ tbody th { font-weight: 400; }
 .row-link { color: inherit; font-weight: 600; text-decoration: none; }
 .list .row-link:hover { color: var(--accent); text-decoration: underline; }
 .subline { display: block; margin-top: 0.125rem; color: var(--muted); font-size: 0.8125rem; }
+.list td:has(.admits) { width: 38%; }
+.list:has(.admits) td:first-child { width: 26%; }
+.list:has(.admits) td + td { min-width: 0; }
+.admits, .admits code { font-size: 0.8125rem; }
+.row-link code { font-weight: 600; }
+th a { color: inherit; text-decoration: none; }
+th a:hover, th[aria-sort] a { color: var(--text); }
+th a::after { content: " ↕"; content: " ↕" / ""; color: var(--edge); }
+th[aria-sort="ascending"] a::after { content: " ↑"; content: " ↑" / ""; }
+th[aria-sort="descending"] a::after { content: " ↓"; content: " ↓" / ""; }
+td form > * { margin-top: 0; }
+td button { white-space: nowrap; }
+.tabs { display: flex; flex-wrap: wrap; gap: 0.25rem; }
+.tabs a { padding: 0.25rem 0.75rem; border: 1px solid transparent; border-radius: 1rem; color: var(--muted); font-weight: 500; text-decoration: none; }
+.tabs a:hover { color: var(--text); }
+.tabs [aria-current] { border-color: var(--edge); background: var(--card); color: var(--text); }
+.tabs span { font-variant-numeric: tabular-nums; font-weight: 400; }
+.preview section { margin-top: 1.5rem; }
+.preview h3 { margin-top: 1.25rem; }
+.preview td p + p { margin-top: 0.375rem; }
+.preview + :is(form, .card) { margin-top: 1.5rem; }
 .pager { display: flex; justify-content: end; gap: 0.5rem; }
+
+.attention { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 12.5rem), 1fr)); gap: 0.75rem; }
+.attention section { margin-top: 0; padding: 0.875rem 1rem 1rem; }
+.attention h2 { font-size: inherit; }
+.attention h2 a { display: block; color: inherit; text-decoration: none; }
+.attention a:hover { color: var(--accent); text-decoration: underline; }
+.attention .figure { display: block; color: var(--tone); font-size: 1.75rem; line-height: 1.2; font-variant-numeric: tabular-nums; }
+.attention :is(ul, p) { padding: 0; list-style: none; font-size: 0.8125rem; }
+.attention li { padding-top: 0.5rem; border-top: 1px solid var(--line); }
+.attention li + li { margin-top: 0.5rem; }
+.attention .row-link { display: block; overflow: hidden; font-weight: 500; text-overflow: ellipsis; white-space: nowrap; }
+.attention .subline { margin-top: 0; }
+.chart { position: relative; display: grid; grid-template-columns: auto 1fr; gap: 0.375rem 0.625rem; padding: 1rem; color: var(--muted); font-size: 0.75rem; }
+.chart svg { width: 100%; height: 10rem; border-block: 1px solid var(--line); fill: var(--accent); }
+.chart .slot { fill: transparent; }
+.chart g:hover .slot { fill: var(--sunken); }
+.chart .scale { display: flex; flex-direction: column; justify-content: space-between; margin-block: -0.5rem; text-align: right; white-space: nowrap; }
+.chart .days { display: flex; grid-column: 2; justify-content: space-between; }
 
 .tiles { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 18rem), 1fr)); gap: 0.75rem; padding: 0; list-style: none; }
 .tiles a { display: block; height: 100%; padding: 0.875rem 1rem; }
@@ -84,7 +123,9 @@ tbody th { font-weight: 400; }
 .setting { display: flex; align-items: center; justify-content: space-between; gap: 0.75rem 2rem; padding: 0.875rem 1rem; }
 .setting p { max-width: 46rem; color: var(--muted); }
 .setting h3 { margin-bottom: 0.25rem; }
-.setting > form, .setting > .actions { flex: none; }
+.setting > :is(form, .actions, .button) { flex: none; }
+.setting form > .inline { display: flex; gap: 0.5rem; margin-top: 0; }
+.setting .inline input[type="number"] { width: 5rem; }
 .confirm summary { padding: 0.75rem 1rem; border-radius: 10px; font-weight: 500; outline-offset: -2px; }
 .confirm summary:hover { color: var(--bad); }
 .confirm > div { padding: 0 1rem 1rem 2rem; }
@@ -100,6 +141,8 @@ summary::marker { color: var(--edge); }
   td { display: grid; grid-template-columns: 5.5rem 1fr; align-items: baseline; gap: 0.5rem; }
   td, .compare tbody :is(th, td) { padding-block: 0.15rem; }
   td::before { content: attr(data-label); color: var(--muted); font-size: 0.8125rem; }
+  .list td:has(.admits), .list:has(.admits) td:first-child { width: auto; }
+  .attention .figure { display: inline; margin-right: 0.25rem; font-size: 1.25rem; }
   .list td:first-child { display: block; }
   .list td:first-child::before { content: none; }
   .facts > div, .failure dl > div { display: block; padding-left: 0; }

@@ -32,7 +32,7 @@ textarea[rows="4"] { min-height: 6.5rem; }
 
 .filters { display: flex; flex-wrap: wrap; align-items: end; gap: 0.5rem; }
 main .filters > * { margin-top: 0; }
-.filters label { flex: 0 1 9.5rem; color: var(--muted); font-size: 0.8125rem; }
+.filters label { flex: 0 1 9.25rem; color: var(--muted); font-size: 0.8125rem; }
 .filters .search { flex: 1 1 11rem; }
 .filters label :is(input, select) { margin-top: 0.125rem; }
 
@@ -41,6 +41,9 @@ main .filters > * { margin-top: 0; }
 .group > [type="hidden"] + .field { margin-top: 0; }
 .group > h2 + .lead { margin-top: 0.125rem; }
 .group > summary { font-size: 1rem; font-weight: 600; }
+.fold { padding-block: 0.75rem; }
+.fold[open] { padding-bottom: 1.25rem; }
+main form > .fold + .fold { margin-top: 0.5rem; }
 .gate .group button { width: 100%; }
 .field { padding: 0; border: 0; }
 .field > label:not(.check), legend { display: block; margin-bottom: 0.3rem; padding: 0; font-weight: 550; }

@@ -45,7 +45,7 @@ document.addEventListener("submit", (event) => {
 
 function search() {
   const box = document.getElementById("search");
-  if (!box) return location.assign(document.querySelector("a.brand").href + "#search");
+  if (!box) return location.assign(document.querySelector("a.brand").href + "/methods#search");
   box.focus();
   box.select();
 }

@@ -5,9 +5,10 @@ import type { Field } from "./fields.ts";
 
 export function configFields(type: string): Record<keyof ConsoleFacts["fields"], Field[]> {
   const { trust, rules, advanced } = identityType(type).console.fields;
-  return { trust: trust.map(toField), rules: rules.map(toField), advanced: advanced.map(toField) };
+  const all = (fields: ConfigField[]): Field[] => fields.map((field) => toField(field));
+  return { trust: all(trust), rules: all(rules), advanced: all(advanced) };
 }
 
-function toField({ name, help, ...rest }: ConfigField): Field {
-  return { ...rest, path: `config.${name}`, help: help && withCode(help) };
+export function toField({ name, help, ...rest }: ConfigField, parent = "config"): Field {
+  return { ...rest, path: `${parent}.${name}`, help: help && withCode(help) };
 }

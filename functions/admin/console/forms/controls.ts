@@ -34,9 +34,9 @@ export function control(field: Field, values: URLSearchParams, errors: string[])
 const AS_TYPED = attributes({ class: "mono", spellcheck: "false", autocapitalize: "off" });
 
 function input(field: Field, values: URLSearchParams, common: Html): Html {
-  const { path, kind, example, isRequired = false, isProse, isStored } = field;
+  const { path, kind, example, isRequired = false, hasAlternative, isProse, isStored } = field;
   const value = values.get(path) ?? "";
-  const named = html`${common}${attributes({ name: path, required: isRequired })}`;
+  const named = html`${common}${attributes({ name: path, required: isRequired && !hasAlternative })}`;
   if (kind === "choice") return html`<select${named}>${options(field.options ?? [], value)}</select>`;
   if (kind === "password")
     return html`<input type="password"${named} autocomplete="current-password" autofocus>`;

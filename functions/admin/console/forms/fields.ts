@@ -31,6 +31,10 @@ export interface Field {
   help?: Content;
   example?: string | undefined;
   isRequired?: boolean;
+  /** Something folded away can take its place, so the browser must not insist on it. */
+  hasAlternative?: boolean;
+  /** What a preset has filled in, which is no reason to unfold it. */
+  presetValue?: string | undefined;
   /** Shown in a proportional font, and checked for spelling. */
   isProse?: boolean;
   options?: readonly Option[];

@@ -7,7 +7,7 @@ import type { AdminVisit } from "../visit.ts";
 import { control } from "./controls.ts";
 import { fieldsOf, type Section } from "./fields.ts";
 import { describeProblem, problemsIn } from "./problems.ts";
-import { withoutSecrets } from "./values.ts";
+import { claimRows, withoutSecrets } from "./values.ts";
 
 export interface Form extends Pick<Page, "title" | "trail" | "lead"> {
   /** Above the fields. */
@@ -16,6 +16,10 @@ export interface Form extends Pick<Page, "title" | "trail" | "lead"> {
   hidden?: Record<string, string | number>;
   sections: Section[];
   submit: string;
+  /** Adds a button that posts the form with `preview` set. */
+  hasPreview?: boolean;
+  /** Above the fields too, right under what the intro asks to be read. */
+  repeatsActions?: boolean;
   cancel: string;
 }
 
@@ -56,7 +60,7 @@ export function formMarkup(
   values: URLSearchParams,
   error?: RequestError,
 ): Html {
-  const { action, hidden = {}, sections, submit, cancel } = form;
+  const { action, hidden = {}, sections, submit, hasPreview, repeatsActions, cancel } = form;
   const labels = new Map([
     ...sections.flatMap(({ path, title }) => (path ? [[path, title] as const] : [])),
     ...fieldsOf(sections).map(({ path, label }) => [path, label] as const),
@@ -65,7 +69,7 @@ export function formMarkup(
     path: problem.path,
     text: describeProblem(problem, labels.get(problem.path ?? "")),
   }));
-  for (const { path, label } of error ? fieldsOf(sections) : []) {
+  for (const { path, label } of error || hasPreview ? fieldsOf(sections) : []) {
     if (visit.form.get(path) && !values.get(path))
       problems.push({ path, text: `${label}: was emptied, because a secret is never shown again.` });
   }
@@ -76,13 +80,15 @@ export function formMarkup(
     error?.status === 412
       ? html`<strong>Someone changed this while you were editing</strong>
 <p>Nothing was saved. What you typed is below: copy what you need, and ${link(visit.url(action), "start from the current version")}.</p>`
-      : html`<strong>That did not work</strong>
+      : html`<strong>${error ? "That did not work" : "Before you save"}</strong>
 <ul>${problems.map(({ path, text }) => html`<li>${path ? link(`#${path}`, text) : text}</li>`)}</ul>`;
 
+  const actions = html`<div class="actions"><button class="primary">${submit}</button>${hasPreview && html`<button name="preview" value="true">Preview</button>`}${linkButton(visit.url(cancel), "Cancel")}</div>`;
   const content = html`${hiddenInputs(hidden)}
-${error && html`<div class="callout bad" role="alert" tabindex="-1" autofocus>${summary}</div>`}
+${(error || (hasPreview && problems.length > 0)) && html`<div class="callout bad" role="alert" tabindex="-1" autofocus>${summary}</div>`}
+${repeatsActions && actions}
 ${sections.map((section) => sectionMarkup(section, values, errorsAt))}
-<div class="actions"><button class="primary">${submit}</button>${linkButton(visit.url(cancel), "Cancel")}</div>`;
+${actions}`;
   return postForm(visit, action, content);
 }
 
@@ -96,7 +102,11 @@ ${errorsAt(path).map((error) => html`<p class="error" id="${path}">${error}</p>`
 ${fields.map((field) => control(field, values, errorsAt(field.path)))}`;
   if (!isFolded) return html`<div class="card group">${title && html`<h2>${title}</h2>`}${body}</div>`;
   const isInUse = fields.some(
-    ({ path, isStored }) => isStored || values.get(path) || errorsAt(path).length > 0,
+    ({ path, isStored, presetValue = "" }) =>
+      isStored ||
+      (values.get(path) ?? "") !== presetValue ||
+      claimRows(path, values).length > 0 ||
+      errorsAt(path).length > 0,
   );
-  return html`<details class="card group"${isInUse && html` open`}><summary>${title}</summary>${body}</details>`;
+  return html`<details class="card group fold"${isInUse && html` open`}><summary>${title}</summary>${body}</details>`;
 }

@@ -42,6 +42,7 @@ import {
   status,
   type Tone,
 } from "../view/parts.ts";
+import { previewSection } from "../view/preview.ts";
 import { capitalised, exactTime, relativeTime } from "../view/words.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
 
@@ -154,6 +155,7 @@ async function approvalPage(visit: AdminVisit): Promise<Response> {
             codeBlock(JSON.stringify(approval.payload, null, 2), "the payload"),
             html`Approval lets the service do ${code(approval.action)} once, with exactly this.`,
           ),
+      approval.preview && previewSection(visit, approval.preview),
       isPending && visit.canWrite && decision(visit, approval),
       section(
         "Details",

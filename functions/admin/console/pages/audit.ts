@@ -47,6 +47,7 @@ const RESOURCES = asOptions(
   "key_withdrawal",
   "method_revocation",
   "token_revocation",
+  "block",
 );
 
 export function addAuditPages(pages: Pages): void {
@@ -62,6 +63,7 @@ function titleOf({ action, resource, resource_id, before, after }: AuditEntry): 
 
 function gistOf({ resource, before, after }: AuditEntry): string | undefined {
   if (resource === "approval") return String(after?.summary ?? "");
+  if (resource === "block") return excerpt(String((after ?? before)?.subject), 160);
   return before && after ? excerpt(changedPaths(before, after).join(", "), 160) : undefined;
 }
 

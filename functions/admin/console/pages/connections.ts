@@ -3,6 +3,7 @@ import { connections } from "../../../../shared/admin/resources/connections.ts";
 import { CONSUMERS, type ConsumerName, consumerNamed } from "../../../../shared/consumers/all.ts";
 import { formatOf, methodsOfConnection, type TokenFormat } from "../../../../shared/model/configuration.ts";
 import { readAll } from "../../../../shared/store/record-io.ts";
+import { counted } from "../../../../shared/util/text.ts";
 import { idInPath } from "../../api.ts";
 import { addEditing } from "../forms/editing.ts";
 import { DESCRIPTION, fieldsOf, nameField, type Section } from "../forms/fields.ts";
@@ -28,7 +29,7 @@ import {
   tiles,
   withCode,
 } from "../view/parts.ts";
-import { counted, relativeTime } from "../view/words.ts";
+import { relativeTime } from "../view/words.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
 import { setupPage } from "./connection-setup.ts";
 

@@ -1,16 +1,15 @@
-import { recentRefusalsKey } from "../../../../shared/activity/login-records.ts";
+import { recentRefusals } from "../../../../shared/admin/activity/refusals.ts";
+import { listWorkloads } from "../../../../shared/admin/activity/workloads.ts";
 import { getItem, updateItem } from "../../../../shared/admin/collections/crud.ts";
 import { connections } from "../../../../shared/admin/resources/connections.ts";
 import { readConnections } from "../../../../shared/admin/resources/methods/links.ts";
 import { methods } from "../../../../shared/admin/resources/methods/methods.ts";
 import { revoke } from "../../../../shared/admin/resources/revocations.ts";
 import type { Connection } from "../../../../shared/model/configuration.ts";
-import { readValue } from "../../../../shared/store/record-io.ts";
+import { counted } from "../../../../shared/util/text.ts";
 import { idInPath } from "../../api.ts";
-import { connectionChoices } from "../connection-choices.ts";
 import { configFields } from "../forms/config-fields.ts";
-import { addEditing, postedVersion } from "../forms/editing.ts";
-import { methodSections } from "../forms/method-sections.ts";
+import { postedVersion } from "../forms/editing.ts";
 import { afterChange, redirect } from "../replies.ts";
 import { loginSnippet } from "../snippet.ts";
 import { showValue } from "../view/difference.ts";
@@ -27,6 +26,7 @@ import {
   copyable,
   emptyState,
   facts,
+  folded,
   link,
   linkButton,
   muted,
@@ -34,13 +34,10 @@ import {
 } from "../view/parts.ts";
 import { duration, relativeTime, typeLabel } from "../view/words.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
+import { workloadTable } from "./workloads.ts";
 
 export function addMethodPages(pages: Pages): void {
   pages("GET", "/methods/:id", "read", methodPage);
-
-  addEditing(pages, ["/methods", "Methods"], methods, async (method, { services }) =>
-    methodSections(method, await connectionChoices(services), method.sealed_reviewer_token !== undefined),
-  );
 
   // With no If-Match: in an emergency, a colleague's edit must not get in the way.
   pages("POST", "/methods/:id/disable", "write", async (visit) => {
@@ -67,35 +64,43 @@ export function addMethodPages(pages: Pages): void {
 async function methodPage(visit: AdminVisit): Promise<Response> {
   const { services, url, canWrite } = visit;
   const stored = await getItem(services, methods, idInPath(visit.c));
-  const [views, connection, others, refusals = []] = await Promise.all([
+  const [views, connection, others, refusals, seen] = await Promise.all([
     viewsOf(services, [stored]),
     getItem(services, connections, stored.app_connection_id),
     readConnections(services, stored.other_app_connection_ids ?? []),
-    readValue(services.store, recentRefusalsKey(stored.id)),
+    recentRefusals(services.store, stored.id),
+    listWorkloads(services, { method_id: stored.id, limit: 10 }),
   ]);
   const method = views[0] as MethodView;
   const home = `/methods/${method.id}`;
-  const { last_error } = method;
+  const { last_failure, workload_count } = method;
 
   return page(visit, {
     title: method.name,
     trail: [["/methods", "Methods"]],
-    badge: healthBadge(method, connection),
+    badge: healthBadge(method),
     lead: method.description && multiline(method.description),
     actions: [
       linkButton(url(`${home}/dry-run`), "Dry run"),
       actionButton(visit, { path: `${home}/check`, label: "Check upstream" }),
+      seen.items.length > 0 && linkButton(url(`${home}/tighten`), "Tighten"),
       canWrite && linkButton(url(`${home}/edit`), "Edit", "primary", "e"),
     ],
     body: [
-      last_error &&
+      last_failure &&
         callout(
           "bad",
-          html`The latest login failed, ${relativeTime(last_error.time, services.now())}`,
-          html`${reasonOf(last_error)}. ${link(url(`/refusals/${last_error.request_id}`), "See why")}`,
+          html`A login failed ${relativeTime(last_failure.time, services.now())}, and none has succeeded since`,
+          html`${reasonOf(last_failure)}. ${link(url(`/refusals/${last_failure.request_id}`), "See why")}`,
         ),
       method.warnings.map((warning) => callout("warn", "Warning", warning)),
       html`<div class="columns">${section("Overview", overview(visit, method, connection, [...others.values()]))}${section("Trust and rules", configFacts(method))}</div>`,
+      seen.items.length > 0 &&
+        section("Workloads", [
+          await workloadTable(visit, seen.items, false),
+          seen.next_cursor &&
+            html`<p>${link(url("/workloads", { method_id: method.id }), `See all ${counted(workload_count, "workload")}`)}</p>`,
+        ]),
       section("Log in", snippet(visit, method, connection)),
       section(
         "Latest refusals",
@@ -131,7 +136,7 @@ function overview(
     ["Tags", method.tags.length > 0 && chips(method.tags)],
     ["Token lifetime", duration(method.token_ttl_seconds)],
     ["Template for sub", method.token_subject && code(method.token_subject)],
-    ["Further claims", claims && folded(claims)],
+    ["Further claims", claims && longText(claims)],
     ["Logins a minute", method.max_logins_per_minute && `at most ${method.max_logins_per_minute}`],
     ["Last login", method.last_used_at ? relativeTime(method.last_used_at, services.now()) : muted("never")],
     ["Changed", html`${relativeTime(method.updated_at, services.now())} · ${link(history, "History")}`],
@@ -153,17 +158,17 @@ function configFacts({ type, config, has_reviewer_token }: MethodView): Html {
         ]);
       if (kind !== "text") return [[label, showValue(path, value)]];
       const text = typeof value === "string" ? value : JSON.stringify(value, null, 2);
-      return [[label, folded(text)]];
+      return [[label, longText(text)]];
     }),
   );
 }
 
-function folded(text: string): Html {
+function longText(text: string): Html {
   return html`<details><summary>Show</summary><pre>${multiline(text)}</pre></details>`;
 }
 
 function snippet({ services }: AdminVisit, method: MethodView, { require_binding }: Connection): Content {
-  const { setup, script } = loginSnippet(services.issuer, method);
+  const { setup, shortest, script } = loginSnippet(services.issuer, method);
   return [
     require_binding.length > 0 &&
       callout(
@@ -172,12 +177,17 @@ function snippet({ services }: AdminVisit, method: MethodView, { require_binding
         `Add a proof to this login: ${require_binding.join(" and ")}.`,
       ),
     setup && html`<p class="lead">${setup.where}</p>${codeBlock(setup.yaml, "the YAML")}`,
-    html`<p class="lead">In the workload, with curl and jq. The token for your API ends up in <code>CV_JWT</code>.</p>`,
-    codeBlock(script, "the login script"),
+    shortest.isAction
+      ? html`<p class="lead">As a step, with the place where you keep Tokenferry's repository. The token is its output <code>token</code>.</p>`
+      : html`<p class="lead">In the workload. The token for your API ends up in <code>CV_JWT</code>.</p>`,
+    codeBlock(shortest.text, shortest.isAction ? "the step" : "the command"),
+    folded("With only curl and jq", codeBlock(script, "the login script")),
   ];
 }
 
-function dangerZone(visit: AdminVisit, { id, name, version, disabled }: MethodView): Html {
+function dangerZone(visit: AdminVisit, { id, name, version, disabled, workload_count }: MethodView): Html {
+  const affected =
+    workload_count > 0 && ` The inventory has ${counted(workload_count, "workload")} of this method.`;
   const home = `/methods/${id}`;
   const toggle = disabled
     ? html`<div class="setting"><p>This method is disabled, and refuses every login.</p>
@@ -185,13 +195,14 @@ ${actionButton(visit, { path: `${home}/enable`, label: "Enable", values: { versi
     : confirmed(
         visit,
         "Disable this method",
-        "Logins are refused until you enable it again. This never waits for an approval.",
+        ["Logins are refused until you enable it again. This never waits for an approval.", affected],
         {
           path: `${home}/disable`,
           label: "Disable",
         },
       );
-  return html`<div class="card stack">${toggle}
+  return html`<div class="card stack"><div class="setting"><p>Shut one workload out, and leave the others in.</p>${linkButton(visit.url(`${home}/block`), "Block a workload")}</div>
+${toggle}
 ${confirmed(
   visit,
   "Revoke its tokens",
@@ -201,7 +212,7 @@ ${confirmed(
 ${confirmed(
   visit,
   "Delete this method",
-  "Its id and client ID are never used again, so workloads must be set up anew.",
+  ["Its id and client ID are never used again, so workloads must be set up anew.", affected],
   {
     path: `${home}/delete`,
     label: `Delete ${name}`,

@@ -11,6 +11,7 @@ import { control } from "../forms/controls.ts";
 import { type Field, fieldsOf } from "../forms/fields.ts";
 import { type Form, formPage, submitForm } from "../forms/form.ts";
 import { methodSections } from "../forms/method-sections.ts";
+import { foldedFor, withAnswers } from "../forms/preset-form.ts";
 import { PRESETS, presetForProposal, type TypedPreset } from "../forms/presets.ts";
 import { bodyOf, valuesOf, withoutSecrets } from "../forms/values.ts";
 import { afterChange } from "../replies.ts";
@@ -68,9 +69,9 @@ export function addNewMethodPages(pages: Pages): void {
 
   pages("POST", "/methods/new/:preset", "write", async (visit) => {
     const preset = presetNamed(visit.c.req.param("preset"));
-    const form = formFor(preset, await connectionChoices(visit.services));
+    const form = formFor(preset, await connectionChoices(visit.services), visit.form.has("unfolded"));
     return submitForm(visit, form, async () => {
-      const body = { ...bodyOf(fieldsOf(form.sections), visit.form), type: preset.type };
+      const body = { ...withAnswers(preset, bodyOf(fieldsOf(form.sections), visit.form)), type: preset.type };
       const change = await createItem(visit.context, methods, body);
       return afterChange(visit, change, `/methods/${change.id}`, "created");
     });
@@ -88,7 +89,9 @@ function chosenConnection({ c, form }: AdminVisit): string | undefined {
   return /^\d+$/.exec(form.get("connection") ?? c.req.query("connection") ?? "")?.[0];
 }
 
-function formFor(preset: TypedPreset, connections: ConnectionChoice[]): Form {
+/** A proposal has its rules already, so it is shown whole, and with no questions. */
+function formFor(preset: TypedPreset, connections: ConnectionChoice[], isProposal: boolean): Form {
+  const sections = methodSections(preset, connections);
   return {
     title: `New method: ${preset.label}`,
     trail: [
@@ -97,7 +100,8 @@ function formFor(preset: TypedPreset, connections: ConnectionChoice[]): Form {
     ],
     lead: preset.advice && withCode(preset.advice),
     action: `/methods/new/${preset.id}`,
-    sections: methodSections(preset, connections),
+    hidden: isProposal ? { unfolded: "true" } : {},
+    sections: isProposal ? sections : foldedFor(preset, sections),
     submit: "Create method",
     cancel: "/methods",
   };
@@ -110,7 +114,7 @@ async function startForm(
   intro?: Form["intro"],
 ): Promise<Response> {
   const connections = await connectionChoices(visit.services);
-  const form = { ...formFor(preset, connections), intro };
+  const form = { ...formFor(preset, connections, intro !== undefined), intro };
   const fields = fieldsOf(form.sections);
   const app_connection_id =
     chosenConnection(visit) ?? (connections.length === 1 ? connections[0]?.id : undefined);

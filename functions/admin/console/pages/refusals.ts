@@ -1,18 +1,15 @@
-import {
-  NO_METHOD,
-  type RefusalRecord,
-  recentRefusalsKey,
-} from "../../../../shared/activity/login-records.ts";
-import { getRefusal } from "../../../../shared/admin/resources/methods/health.ts";
+import type { RefusalRecord } from "../../../../shared/activity/login-records.ts";
+import { feedQuery, getRefusal, refusalFeed } from "../../../../shared/admin/activity/refusals.ts";
 import { methods } from "../../../../shared/admin/resources/methods/methods.ts";
-import { readValue } from "../../../../shared/store/record-io.ts";
 import { RequestError } from "../../../../shared/util/errors.ts";
+import { validate } from "../../../../shared/util/schema.ts";
+import { methodLinks } from "../method-names.ts";
 import { redirect } from "../replies.ts";
 import { checkTable, failedChecks, presentedLabelFor, UNVERIFIED_WARNING } from "../view/checks.ts";
 import { reasonOf, refusalTable } from "../view/health.ts";
 import { html } from "../view/html.ts";
 import { page } from "../view/layout.ts";
-import { filterBar, searchBox } from "../view/lists.ts";
+import { filterBar, filtersOf, PAGE_SIZE, pager, searchBox, tabs } from "../view/lists.ts";
 import {
   callout,
   code,
@@ -40,10 +37,27 @@ export function addRefusalPages(pages: Pages): void {
     const id = requestIdIn(sought);
     if (id) return redirect(visit, `/refusals/${id}`);
 
-    const unowned = (await readValue(visit.services.store, recentRefusalsKey(NO_METHOD))) ?? [];
+    const filters = filtersOf(visit, "verified");
+    const { items, next_cursor } = await refusalFeed(
+      visit.services,
+      validate(feedQuery, { ...filters, limit: PAGE_SIZE }),
+    );
+    const linkTo = await methodLinks(
+      visit,
+      items.map(({ method_id }) => method_id),
+    );
+    const views = [
+      ["All", undefined],
+      ["Verified", "true"],
+      ["Unverified", "false"],
+    ].map(([label = "", verified]) => ({
+      label,
+      href: visit.url("/refusals", { verified }),
+      isCurrent: filters.verified === verified,
+    }));
     return page(visit, {
       title: "Refusals",
-      lead: html`Every 401 links to its reason. Each method lists its own refusals: start with the ${link(visit.url("/methods", { health: "failing" }), "failing methods")}.`,
+      lead: "The latest 20 of each method, newest first. Anyone can send an unverified one, so those do not make a method fail.",
       body: [
         sought &&
           callout(
@@ -56,15 +70,11 @@ export function addRefusalPages(pages: Pages): void {
           searchBox("q", "Find a refusal", undefined, "Request id, or the link from the 401"),
           "Find",
         ),
-        section(
-          "Logins that named no known method",
-          unowned.length > 0
-            ? refusalTable(visit, unowned)
-            : emptyState(
-                "None lately",
-                "A login with a mistyped id, or that of a deleted method, shows up here.",
-              ),
-        ),
+        tabs("Kinds of refusal", views),
+        items.length > 0
+          ? refusalTable(visit, items, ({ method_id }) => linkTo(method_id))
+          : emptyState("None lately", "When a login fails, the reason shows up here, check by check."),
+        pager(visit, filters, next_cursor),
       ],
     });
   });

@@ -77,7 +77,7 @@ export async function signIn(
   if (earlier) await endSession(visit, earlier);
   await startSession(visit, token);
   clearCookie(visit, "sign_in");
-  return redirect(visit, next ?? "/methods");
+  return redirect(visit, next ?? "");
 }
 
 function logSignIn({ c, services: { log, now } }: Visit, actor: Actor | undefined): void {

@@ -2,7 +2,7 @@ import { sleep } from "../../../../shared/util/async.ts";
 import { canonicalJson, isObject, isSameJson, type JsonObject } from "../../../../shared/util/json.ts";
 import { type Content, type Html, html, multiline } from "./html.ts";
 import { markDifference } from "./marks.ts";
-import { facts, muted } from "./parts.ts";
+import { facts, folded, muted } from "./parts.ts";
 
 const BOOKKEEPING = ["version", "created_at", "updated_at"];
 
@@ -103,5 +103,5 @@ export async function difference(before: JsonObject | null, after: JsonObject | 
       : html`<div class="card"><table class="compare">
 <thead><tr><th scope="col">Field</th><th scope="col">Before</th><th scope="col">After</th></tr></thead>
 <tbody>${rows}</tbody></table></div>`
-  }${same.length > 0 && html`<details class="more"><summary>Unchanged fields</summary>${valueList(same)}</details>`}`;
+  }${same.length > 0 && folded("Unchanged fields", valueList(same))}`;
 }

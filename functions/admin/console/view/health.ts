@@ -1,12 +1,11 @@
 import type { RefusalSummary } from "../../../../shared/activity/login-records.ts";
-import type { Health } from "../../../../shared/admin/resources/methods/health.ts";
+import type { Health, HealthState } from "../../../../shared/admin/activity/health.ts";
 import { methods } from "../../../../shared/admin/resources/methods/methods.ts";
 import type { Method } from "../../../../shared/model/configuration.ts";
 import type { Services } from "../../../../shared/services.ts";
 import type { JsonObject } from "../../../../shared/util/json.ts";
-import type { ConnectionChoice } from "../connection-choices.ts";
 import type { Visit } from "../visit.ts";
-import type { Html } from "./html.ts";
+import type { Content, Html } from "./html.ts";
 import { rowLink, table } from "./lists.ts";
 import { muted, status, type Tone } from "./parts.ts";
 import { capitalised, relativeTime, spaced } from "./words.ts";
@@ -24,25 +23,16 @@ export async function viewsOf(services: Services, items: Method[]): Promise<Meth
   return (await methods.present(items, services)) as unknown as MethodView[];
 }
 
-export const HEALTH_STATES = {
+export const HEALTH_LABELS: Record<HealthState, [Tone, string]> = {
   failing: ["bad", "Failing"],
   healthy: ["good", "Healthy"],
   unused: ["quiet", "Not used yet"],
   disabled: ["quiet", "Disabled"],
-} satisfies Record<string, [Tone, string]>;
+};
 
-export function healthState(
-  method: MethodView,
-  connection: ConnectionChoice | undefined,
-): keyof typeof HEALTH_STATES {
-  if (method.disabled || connection?.disabled) return "disabled";
-  if (method.last_error) return "failing";
-  return method.last_used_at ? "healthy" : "unused";
-}
-
-export function healthBadge(method: MethodView, connection: ConnectionChoice | undefined): Html {
-  const [tone, label] = HEALTH_STATES[healthState(method, connection)];
-  return status(tone, connection?.disabled && !method.disabled ? "Connection disabled" : label);
+export function healthBadge({ health, disabled }: Pick<MethodView, "health" | "disabled">): Html {
+  const [tone, label] = HEALTH_LABELS[health];
+  return status(tone, health === "disabled" && !disabled ? "Connection disabled" : label);
 }
 
 export function reasonOf({ reason, outcome }: Pick<RefusalSummary, "reason" | "outcome">): string {
@@ -51,11 +41,17 @@ export function reasonOf({ reason, outcome }: Pick<RefusalSummary, "reason" | "o
   );
 }
 
-export function refusalTable({ url, services }: Visit, refusals: RefusalSummary[]): Html {
+/** With `methodOf`, it has a column that says where each was refused. */
+export function refusalTable<Refusal extends RefusalSummary>(
+  { url, services }: Visit,
+  refusals: Refusal[],
+  methodOf?: (refusal: Refusal) => Content,
+): Html {
   return table(
-    ["Reason", "Claims", "When"],
+    ["Reason", ...(methodOf ? ["Method"] : []), "Claims", "When"],
     refusals.map((refusal) => [
       rowLink(url(`/refusals/${refusal.request_id}`), reasonOf(refusal), refusal.message),
+      ...(methodOf ? [methodOf(refusal)] : []),
       refusal.claims_verified ? muted("Verified") : status("warn", "Unverified"),
       relativeTime(refusal.time, services.now()),
     ]),

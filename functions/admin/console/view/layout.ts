@@ -1,7 +1,5 @@
 import type { Principal } from "../../../../shared/admin/access/actor.ts";
-import { APPROVALS } from "../../../../shared/admin/changes/approval-records.ts";
-import type { Services } from "../../../../shared/services.ts";
-import { scan } from "../../../../shared/store/record-io.ts";
+import { waitingApprovals } from "../../../../shared/admin/changes/approval-records.ts";
 import { assetVersion } from "../assets/serve.ts";
 import { takeNotice } from "../notices.ts";
 import { reply } from "../replies.ts";
@@ -9,8 +7,11 @@ import { type AdminVisit, pathOf, type Visit } from "../visit.ts";
 import { attributes, type Content, type Html, html } from "./html.ts";
 import { link, postForm } from "./parts.ts";
 
+/** `also` is a page of the area that lies outside its path. */
 export const AREAS = [
+  { path: "", label: "Overview", key: "o", also: "expiring" },
   { path: "/methods", label: "Methods", key: "m" },
+  { path: "/workloads", label: "Workloads", key: "w", also: "blocks" },
   { path: "/refusals", label: "Refusals", key: "r" },
   { path: "/connections", label: "Connections", key: "c" },
   { path: "/approvals", label: "Approvals", key: "p" },
@@ -77,9 +78,10 @@ async function logo({ url }: Visit): Promise<Html> {
 async function topBar(visit: AdminVisit): Promise<Html> {
   const { url, context, services } = visit;
   // The count is an ornament: a store that is down must not take the page that says so with it.
-  const waiting = await countWaiting(services).catch(() => 0);
-  const links = AREAS.map(({ path, label, key }) => {
-    const current = attributes({ "aria-current": pathOf(visit).startsWith(path) && "true" });
+  const waiting = (await waitingApprovals(services, 100).catch(() => [])).length;
+  const [, area = ""] = pathOf(visit).split("/");
+  const links = AREAS.map(({ path, label, key, also }) => {
+    const current = attributes({ "aria-current": [path.slice(1), also].includes(area) && "true" });
     const count =
       path === "/approvals" &&
       waiting > 0 &&
@@ -87,7 +89,7 @@ async function topBar(visit: AdminVisit): Promise<Html> {
     return html`<a href="${url(path)}" data-key="g ${key}"${current}>${label}${count}</a>`;
   });
   return html`<header class="top"><a class="skip" href="#main">Skip to content</a><div>
-<a class="brand" href="${url("/methods")}">${await logo(visit)}</a>
+<a class="brand" href="${url("")}">${await logo(visit)}</a>
 <nav aria-label="Main">${links}</nav>
 <div class="account"><span>${whoIs(context.principal)}</span>${postForm(visit, "/sign-out", html`<button class="small">Sign out</button>`)}</div>
 </div></header>`;
@@ -95,16 +97,6 @@ async function topBar(visit: AdminVisit): Promise<Html> {
 
 function whoIs({ name, permissions }: Principal): string {
   return permissions.includes("write") ? name : `${name} · read only`;
-}
-
-/** Approvals are kept newest first and all live equally long, so the first expired one ends the search. */
-async function countWaiting({ store, now }: Services): Promise<number> {
-  let count = 0;
-  for await (const { value } of scan(store, APPROVALS, { pageSize: 25 })) {
-    if (Date.parse(value.expires_at) <= now() || count > 99) break;
-    if (value.status === "pending") count++;
-  }
-  return count;
 }
 
 const SHORTCUTS = [

@@ -12,12 +12,26 @@ export function filtersOf({ c }: Visit, ...names: string[]): Record<string, stri
   );
 }
 
+/** A heading that sorts the list by its column. */
+export interface SortHeading {
+  label: string;
+  href: string;
+  /** Set while the list is sorted by it. */
+  direction: "ascending" | "descending" | undefined;
+}
+
+function headingOf(heading: string | SortHeading): Html {
+  if (typeof heading === "string") return html`<th scope="col">${heading}</th>`;
+  return html`<th scope="col"${attributes({ "aria-sort": heading.direction })}>${link(heading.href, heading.label)}</th>`;
+}
+
 /** At phone width each row becomes a block, and its cells are labelled by their heading. */
-export function table(headings: string[], rows: Content[][]): Html {
+export function table(headings: (string | SortHeading)[], rows: Content[][]): Html {
+  const labels = headings.map((heading) => (typeof heading === "string" ? heading : heading.label));
   const cell = (content: Content, index: number): Html =>
-    html`<td data-label="${headings[index]}"><div>${content}</div></td>`;
+    html`<td data-label="${labels[index]}"><div>${content}</div></td>`;
   return html`<div class="card"><table class="list">
-<thead><tr>${headings.map((heading) => html`<th scope="col">${heading}</th>`)}</tr></thead>
+<thead><tr>${headings.map(headingOf)}</tr></thead>
 <tbody>${rows.map((row) => html`<tr>${row.map(cell)}</tr>`)}</tbody></table></div>`;
 }
 
@@ -45,13 +59,31 @@ export function filterInput(name: string, label: string, value: string | undefin
 }
 
 /** A value from the URL that is not among the options still filters, so it is shown too. */
-export function filterSelect(name: string, label: string, value: string | undefined, all: Option[]): Html {
+export function filterSelect(
+  name: string,
+  label: string,
+  value: string | undefined,
+  all: Option[],
+  unset = "Any",
+): Html {
   const unlisted: Option[] = value && !all.some(([known]) => known === value) ? [[value, value]] : [];
-  return html`<label>${label}<select name="${name}">${options([["", "Any"], ...all, ...unlisted], value)}</select></label>`;
+  return html`<label>${label}<select name="${name}">${options([["", unset], ...all, ...unlisted], value)}</select></label>`;
 }
 
 export function filterBar(visit: Visit, controls: Content, submit = "Filter"): Html {
   return html`<form class="filters" role="search" action="${visit.url(pathOf(visit))}">${controls}<button>${submit}</button></form>`;
+}
+
+/** Views of one list, of which one is shown. */
+export function tabs(
+  name: string,
+  all: { href: string; label: string; count?: number; isCurrent: boolean }[],
+): Html {
+  const links = all.map(
+    ({ href, label, count, isCurrent }) =>
+      html`<a href="${href}"${attributes({ "aria-current": isCurrent && "true" })}>${label}${count !== undefined && html` <span>${count.toLocaleString("en")}</span>`}</a>`,
+  );
+  return html`<nav class="tabs" aria-label="${name}">${links}</nav>`;
 }
 
 export function noMatch(visit: Visit, plural: string): Html {

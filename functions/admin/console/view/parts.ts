@@ -53,6 +53,10 @@ export function codeBlock(text: string, what: string): Html {
   return html`<div class="code-block"><pre>${multiline(text)}</pre>${copyButton(what)}</div>`;
 }
 
+export function folded(summary: Content, body: Content): Html {
+  return html`<details class="more"><summary>${summary}</summary>${body}</details>`;
+}
+
 export function section(title: string, body: Content, lead?: Content): Html {
   return html`<section><h2>${title}</h2>${lead && html`<p class="lead">${lead}</p>`}${body}</section>`;
 }

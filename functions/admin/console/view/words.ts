@@ -1,4 +1,5 @@
 import { identityType } from "../../../../shared/identity/registry.ts";
+import { counted } from "../../../../shared/util/text.ts";
 import { type Html, html } from "./html.ts";
 
 export function typeLabel(type: string): string {
@@ -12,10 +13,6 @@ export function spaced(name: string): string {
 
 export function capitalised(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
-}
-
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 const UNITS = [

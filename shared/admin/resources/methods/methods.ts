@@ -1,54 +1,38 @@
-import * as v from "valibot";
-import { TYPE_NAMES } from "../../../identity/registry.ts";
 import { grantedScopes } from "../../../model/audiences.ts";
 import { type Connection, connectionIdsOf, METHODS, type Method } from "../../../model/configuration.ts";
 import type { Services } from "../../../services.ts";
 import { isSameJson, type JsonObject } from "../../../util/json.ts";
-import { described, fields, line, oneOf, wholeNumber } from "../../../util/schema.ts";
-import { pageFields } from "../../changes/paging.ts";
+import { healthOf } from "../../activity/health.ts";
 import type { Change } from "../../changes/submit.ts";
 import type { Transaction } from "../../changes/transaction.ts";
 import { type Collection, loadItem, loadRetiredId, stageItem } from "../../collections/collection.ts";
-import { commaWarnings, containsText, stageClientId } from "../../collections/common-fields.ts";
+import { commaWarnings, stageClientId } from "../../collections/common-fields.ts";
 import { carryRevocationsForward, revokeUpTo } from "../revocations.ts";
-import { type Audiences, readAudiences } from "../shared-audiences.ts";
+import { readAudiences } from "../shared-audiences.ts";
 import { configWarnings } from "./config-warnings.ts";
 import { draftMethod, editableMethod } from "./draft.ts";
-import { healthOf } from "./health.ts";
+import { type MethodQuery, matchesHealth, matchesRecord, matchesWidth, methodQuery } from "./filters.ts";
 import { checkLinks, linkWarnings, readConnections, stageLinks } from "./links.ts";
 import { templateWarnings } from "./template-warnings.ts";
 import { audienceOf, TYPES_WITH_REVIEWER, whoVouches } from "./trust.ts";
 
-const query = fields({
-  ...pageFields,
-  q: v.optional(
-    described(line(200), "Text in the name, description, tags, client id, token_subject or config."),
-  ),
-  type: v.optional(oneOf(TYPE_NAMES)),
-  tag: v.optional(line(128)),
-  app_connection_id: v.optional(wholeNumber(1)),
-});
-
-export const methods: Collection<Method, v.InferOutput<typeof query>> = {
+export const methods: Collection<Method, MethodQuery> = {
   kind: "method",
   label: "method",
   prefix: METHODS,
-  derivedFields: ["warnings", "last_used_at", "last_error", "has_reviewer_token", "inherits_scopes"],
-  query,
-  matches: (method, { q, type, tag, app_connection_id }) =>
-    method.type === (type ?? method.type) &&
-    connectionIdsOf(method).includes(app_connection_id ?? method.app_connection_id) &&
-    (tag === undefined || method.tags.includes(tag)) &&
-    (q === undefined ||
-      containsText(
-        q,
-        method.name,
-        method.description,
-        method.client_id,
-        method.token_subject,
-        ...method.tags,
-        ...configTexts(method.config),
-      )),
+  derivedFields: [
+    "warnings",
+    "last_used_at",
+    "last_error",
+    "last_failure",
+    "health",
+    "workload_count",
+    "has_reviewer_token",
+    "inherits_scopes",
+  ],
+  query: methodQuery,
+  matches: matchesRecord,
+  screen: screenMethods,
   // The nonce of the encryption says nothing about the token, and shows an approver when it is replaced.
   describe: (method) => ({
     ...withoutSecret(method),
@@ -69,20 +53,18 @@ export const methods: Collection<Method, v.InferOutput<typeof query>> = {
     after?.disabled === true &&
     isSameJson(before, { ...after, disabled: false, version: before.version, updated_at: before.updated_at }),
 
-  async present(items, services) {
-    const found = await readConnections(services, [...new Set(items.flatMap(connectionIdsOf))]);
-    const health = await healthOf(
-      services,
-      items.map(({ id }) => id),
-    );
-    const sharing = items.some((method) => method.token_subject) ? await readAudiences(services) : undefined;
-    const views: JsonObject[] = [];
-    // One after another, so that a long list leaves room for other requests.
-    for (const [index, method] of items.entries()) {
-      const connections = connectionIdsOf(method).flatMap((id) => found.get(id) ?? []);
-      views.push({ ...(await presentMethod(method, connections, sharing, services)), ...health[index] });
-    }
-    return views;
+  async present(items, services, query) {
+    const connections = await connectionsOf(items, services);
+    if (query?.brief) return items.map((method) => briefView(method, connections, services));
+    const [health, warnings] = await Promise.all([
+      healthOf(services, items, connections),
+      warningsOf(items, connections, services),
+    ]);
+    return items.map((method, index) => ({
+      ...briefView(method, connections, services),
+      warnings: warnings[index],
+      ...health[index],
+    }));
   },
 
   async stage(transaction, change) {
@@ -94,43 +76,66 @@ export const methods: Collection<Method, v.InferOutput<typeof query>> = {
   },
 };
 
-/** The values that someone would search for: not key material, in which any short text occurs. */
-function configTexts(config: unknown): string[] {
-  const { custom_claim_rules, ...rest } = config as JsonObject;
-  // Keys are stored as objects or as PEM, and no other value has more than one line.
-  return [...Object.values(rest), ...Object.values(custom_claim_rules ?? {})]
-    .flat()
-    .filter((value): value is string => typeof value === "string" && !value.includes("\n"));
-}
-
 function withoutSecret({ sealed_reviewer_token, ...method }: Method): JsonObject {
   return TYPES_WITH_REVIEWER.includes(method.type)
     ? { ...method, has_reviewer_token: sealed_reviewer_token !== undefined }
     : method;
 }
 
-async function presentMethod(
-  method: Method,
-  connections: Connection[],
-  sharing: Audiences | undefined,
-  services: Services,
-): Promise<JsonObject> {
-  const { issuer } = services;
+type Connections = Map<number, Connection>;
+
+export function connectionsOf(items: Method[], services: Services): Promise<Connections> {
+  return readConnections(services, [...new Set(items.flatMap(connectionIdsOf))]);
+}
+
+function linkedTo(method: Method, found: Connections): Connection[] {
+  return connectionIdsOf(method).flatMap((id) => found.get(id) ?? []);
+}
+
+async function screenMethods(items: Method[], query: MethodQuery, services: Services): Promise<Method[]> {
+  const asksForHealth = query.health !== undefined || query.unused_since !== undefined;
+  if (!asksForHealth && query.too_wide === undefined) return items;
+  const health = asksForHealth ? await healthOf(services, items, await connectionsOf(items, services)) : [];
+  const passing: Method[] = [];
+  for (const [index, method] of items.entries()) {
+    const found = health[index];
+    if ((!found || matchesHealth(found, query)) && (await matchesWidth(method, query))) passing.push(method);
+  }
+  return passing;
+}
+
+function briefView(method: Method, found: Connections, { issuer }: Services): JsonObject {
+  const granted = (): string[] =>
+    linkedTo(method, found).flatMap((each) => grantedScopes(issuer, method, each));
   return {
     ...withoutSecret(method),
     other_app_connection_ids: method.other_app_connection_ids ?? [],
     token_subject: method.token_subject ?? null,
     token_claims: method.token_claims ?? null,
     // Of all its connections, so that sending the record back takes no scope from any.
-    scopes: method.scopes ?? [...new Set(connections.flatMap((each) => grantedScopes(issuer, method, each)))],
+    scopes: method.scopes ?? [...new Set(granted())],
     inherits_scopes: method.scopes === null,
     audience: audienceOf(issuer, method),
-    warnings: [
-      ...(await ownWarnings(method)),
-      ...linkWarnings(method, connections, issuer),
-      ...(await templateWarnings(method, services, { connections, sharing })),
-    ],
   };
+}
+
+export async function warningsOf(
+  items: Method[],
+  found: Connections,
+  services: Services,
+): Promise<string[][]> {
+  const sharing = items.some((method) => method.token_subject) ? await readAudiences(services) : undefined;
+  const all: string[][] = [];
+  // One after another, so that a long list leaves room for other requests.
+  for (const method of items) {
+    const connections = linkedTo(method, found);
+    all.push([
+      ...(await ownWarnings(method)),
+      ...linkWarnings(method, connections, services.issuer),
+      ...(await templateWarnings(method, services, { connections, sharing })),
+    ]);
+  }
+  return all;
 }
 
 async function ownWarnings(method: Method): Promise<string[]> {

@@ -102,6 +102,73 @@ describe("creating", () => {
     },
   );
 
+  const answering = (preset: string, answers, more = {}) =>
+    admin.fill(`/methods/new/${preset}`, {
+      ...basics(),
+      ...Object.fromEntries(Object.entries(answers).map(([name, value]) => [`answer.${name}`, value])),
+      ...more,
+    });
+
+  it.each([
+    [
+      "github",
+      { owner: "acme", repository: "ledger", branch: "main" },
+      { repository: "acme/ledger", ref: "refs/heads/main" },
+    ],
+    [
+      "github",
+      { owner: "acme", repository: "acme/ledger", environment: "production", repository_id: "22" },
+      { repository: "acme/ledger", environment: "production", repository_id: "22" },
+    ],
+    [
+      "github",
+      { owner: "acme", repository: "*", branch: "refs/tags/v*" },
+      { repository: "acme/*", ref: "refs/tags/v*" },
+    ],
+    [
+      "gitlab",
+      { project: "acme/books/ledger", branch: "main" },
+      { project_path: "acme/books/ledger", ref_type: "branch", ref: "main" },
+    ],
+  ])("the preset %s makes rules of the answers %j", async (preset, answers, rules) => {
+    expect((await created(await answering(preset, answers))).config.custom_claim_rules).toEqual(rules);
+  });
+
+  it("the preset aws makes an ARN that matches that role alone", async () => {
+    const { config } = await created(await answering("aws", { account: "1111-2222-3333", role: "a.b+c" }));
+    expect(config.allowed_arns).toEqual(["arn:aws:iam::111122223333:role/a\\.b\\+c"]);
+  });
+
+  it.each([
+    [{ repository: "ledger" }, "answer.owner"],
+    [{ branch: "main" }, "answer.owner"],
+    [{ owner: "*", repository: "ledger" }, "answer.owner"],
+    [{ owner: "acme" }, "answer.repository"],
+    [{ owner: "acme", repository: "other/ledger" }, "answer.repository"],
+  ])("the answers %j are refused at %s", async (answers, field) => {
+    expect(invalidOn(await answering("github", answers))).toEqual([field]);
+  });
+
+  it("answers and folded rules both hold, and neither replaces the other", async () => {
+    const answers = { owner: "acme", repository: "ledger" };
+    const both = await created(
+      await answering("github", answers, { [CLAIM]: "event_name", [VALUES]: "push" }),
+    );
+    expect(both.config.custom_claim_rules).toEqual({ repository: "acme/ledger", event_name: "push" });
+    const clash = await answering("github", answers, { [CLAIM]: "repository", [VALUES]: "acme/other" });
+    expect([clash.status, clash.text]).toEqual([400, expect.stringContaining("Keep one of the two")]);
+  });
+
+  it.each(PRESETS)(
+    "the preset $id starts with all else folded away, and nothing hidden is insisted on",
+    async ({ id }) => {
+      const [front, ...folded] = (await admin.get(`/methods/new/${id}`)).markup.split("<details");
+      expect(front).not.toContain('name="token_ttl_seconds"');
+      expect(folded.length).toBeGreaterThan(3);
+      expect(folded.filter((part) => /^[^>]* open| required[ >]/.test(part))).toEqual([]);
+    },
+  );
+
   it.each(JWT_WORKLOADS)("a pasted token of $name becomes a method that admits it", async (workload) => {
     const token = await workload.token(world);
     const proposal = await admin.fill("/methods/new", { token: `Bearer ${token}\n` });

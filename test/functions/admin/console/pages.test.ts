@@ -1,9 +1,12 @@
 import { execFileSync } from "node:child_process";
+import { parseArgs } from "node:util";
 import { describe, expect, it } from "vitest";
 import { parse } from "yaml";
+import { LOGIN_FLAGS } from "../../../../cli/workload/login-flags.ts";
 import { loginSnippet } from "../../../../functions/admin/console/snippet.ts";
 import { html } from "../../../../functions/admin/console/view/html.ts";
 import { markDifference } from "../../../../functions/admin/console/view/marks.ts";
+import { sha256 } from "../../../../shared/util/digest.ts";
 import { showInvisible } from "../../../../shared/util/text.ts";
 import { createAdmin, signedIn, unescapeHtml } from "../../../support/console.ts";
 import { GITHUB, playGitHub } from "../../../support/github.ts";
@@ -47,6 +50,21 @@ describe("text from outside", () => {
     expectOnlyText(await admin.get(await refusalOf(tamper(credential, { iss: SUBJECT }))), SPELLED_OUT);
   });
 
+  it("so does such a subject in the inventory, a preview and a block, which holds for it", async () => {
+    const { admin, client, method, token } = await start({ subject: "repo:acme/*" });
+    const credential = { oidc_token: await token({ sub: SUBJECT }) };
+    expect(await client.verdict(method, credential)).toBe("200");
+    const hash = await sha256(SUBJECT);
+    const blockPage = `/methods/1/block?workload=${hash}`;
+    for (const path of ["/workloads", `/workloads/1/${hash}`, "/methods/1", "/methods/1/tighten", blockPage])
+      expectOnlyText(await admin.get(path), SPELLED_OUT);
+    expectOnlyText(await admin.fill("/methods/1/edit", { "config.subject": "repo:acme/a" }), SPELLED_OUT);
+    await admin.fill(blockPage, { expires_at: new Date(Date.now() + 9e7).toISOString() }, "/methods/1/block");
+    expect(await client.verdict(method, credential)).toBe("401 workload_blocked");
+    for (const path of ["/blocks", "/audit", "/refusals", "/expiring", ""])
+      expectOnlyText(await admin.get(path), SPELLED_OUT);
+  });
+
   it("so does such a subject as an actor, in approvals and the audit trail", async () => {
     const { service, client, admin, token } = await start();
     const scopes = ["tokenferry:approvals"];
@@ -73,6 +91,7 @@ describe("text from outside", () => {
     });
     const named = await signedIn(service, (await createAdmin(service, "admin", MARKUP)).token);
     const paths = [
+      "",
       "/methods",
       "/methods/1",
       "/methods/1/edit",
@@ -84,7 +103,7 @@ describe("text from outside", () => {
       "/audit",
       "/audit/4",
     ];
-    for (const path of [...paths, `/methods?${new URLSearchParams({ q: MARKUP, health: MARKUP })}`])
+    for (const path of [...paths, `/methods?${new URLSearchParams({ q: MARKUP, tag: MARKUP })}`])
       expectOnlyText(await admin.get(path), MARKUP);
     expectOnlyText(await named.get("/keys"), MARKUP);
   });
@@ -204,12 +223,33 @@ describe("the login snippet", () => {
     );
   });
 
+  it.each(KINDS)(
+    "for %s %j starts with tokenferry token or the Action, which get each value whole",
+    (type, config) => {
+      const { isAction, text } = snippetOf(type, config).shortest;
+      const words = () =>
+        execFileSync("sh", ["-c", `tokenferry() { printf '%s\\n' "$@"; }\n${text}\nprintf %s "$CV_JWT"`], {
+          encoding: "utf8",
+        }).split("\n");
+      const given = isAction
+        ? parse(text)[0].with
+        : parseArgs({ args: words().slice(1), options: LOGIN_FLAGS }).values;
+      expect(isAction).toBe(config.expected_issuer === GITHUB);
+      expect({ audience, ...given }).toMatchObject({
+        url: "https://id.example.com/it's",
+        "client-id": "c",
+        audience,
+      });
+      expect(given.audience ?? given["token-file"]).toBeDefined();
+    },
+  );
+
   it("gives the audience to Kubernetes and GitLab as valid YAML", () => {
     const [pod, job] = [
       snippetOf("k8s_sa"),
       snippetOf("oidc_generic", { expected_issuer: "https://gitlab.com" }),
     ];
     expect(parse(pod.setup.yaml).volumes[0].projected.sources[0].serviceAccountToken.audience).toBe(audience);
-    expect(parse(job.setup.yaml).id_tokens.TOKEN.aud).toBe(audience);
+    expect(parse(job.setup.yaml).id_tokens.TOKENFERRY_ID_TOKEN.aud).toBe(audience);
   });
 });

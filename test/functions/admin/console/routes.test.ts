@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { allRoutes } from "../../../../functions/all-routes.ts";
 import { createApp } from "../../../../functions/http/app.ts";
+import { sha256 } from "../../../../shared/util/digest.ts";
 import { uniqueName } from "../../../support/client.ts";
 import { createAdmin, createVisitor, formsIn, signedIn } from "../../../support/console.ts";
 import { GITHUB, playGitHub } from "../../../support/github.ts";
@@ -49,6 +50,7 @@ async function startDeployment() {
   const parameters = {
     ":id": 1,
     ":preset": "github",
+    ":hash": await sha256("repo:acme/ledger:ref:refs/heads/main"),
     ":request_id": (await login("another")).request_id,
     ":kid": (await client.admin("GET", "/keys")).body.items[0].kid,
     "*": "nowhere",
@@ -143,14 +145,14 @@ describe("every console route", () => {
       expectForbidden(route, viewer, { csrf: await viewer.csrf() }, {}, "A viewer can only read"),
   );
 
-  const PAGES = GUARDED.filter((route) => route.startsWith("GET") && !["GET ", "GET /*"].includes(route));
+  const PAGES = GUARDED.filter((route) => route.startsWith("GET") && !["GET /", "GET /*"].includes(route));
 
   it.each(PAGES)("%s shows a viewer no write control", async (route) => {
     const { status, markup } = await viewer.get(service.pathOf(route));
-    expect(status).toBe(/\/(new|edit)\b/.test(route) ? 403 : 200);
+    expect(status).toBe(/\/(new|edit|block)\b/.test(route) ? 403 : 200);
     const allowed = VIEWERS_POSTS.map((post) => `/console${service.pathOf(post)}`);
     expect(formsIn(markup).filter(({ action }) => !allowed.includes(action))).toEqual([]);
-    expect(markup).not.toMatch(/href="[^"]*\/(new|edit)\b/);
+    expect(markup).not.toMatch(/href="[^"]*\/(new|edit|block)\b/);
   });
 
   it.each(PAGES)("%s changes nothing, cannot be framed or cached, and has nothing inline", async (route) => {
@@ -175,6 +177,8 @@ describe("under dual control", () => {
       "request approval",
     ],
     "POST /methods/:id/edit": ["/methods/1/edit", rule, "request approval"],
+    "POST /methods/:id/tighten": ["/methods/1/tighten", {}, "request approval"],
+    "POST /blocks/:id/lift": ["/blocks", {}, "request approval"],
     "POST /methods/:id/enable": ["/methods/2", {}, "request approval", "/methods/2/enable"],
     "POST /methods/:id/delete": ["/methods/1", {}, "request approval"],
     "POST /connections/new": ["/connections/new", { name: "wide" }, "request approval"],
@@ -190,6 +194,7 @@ describe("under dual control", () => {
     "POST /admins/settings": ["/admins", {}, "request approval"],
     // These take access away, or are a step of an approval, and never wait. A wider rule is sent along, to no effect.
     "POST /methods/:id/disable": ["/methods/1", rule, "update method"],
+    "POST /methods/:id/block": ["/methods/1/block", { subject: "a" }, "create block"],
     "POST /methods/:id/revoke": ["/methods/1", {}, "create method_revocation"],
     "POST /keys/:kid/withdraw": ["/keys", {}, "create key_withdrawal"],
     "POST /admins/me/token": ["/admins", {}, "replace_token admin"],
@@ -211,6 +216,7 @@ describe("under dual control", () => {
       { disabled: true },
     );
     await client.createConnection({ name: uniqueName("unused") });
+    await client.admin("POST", "/blocks", { method_id: 1, subject: "repo:acme/ledger:pull_request" });
     expect((await client.admin("PATCH", "/settings", { dual_control: true })).status).toBe(200);
     return service;
   }

@@ -24,7 +24,7 @@ it.each([
       { token: service.adminToken },
       headers,
     );
-    expect(reply.location).toBe(`${base}/methods`);
+    expect(reply.location).toBe(base);
 
     const [cookie, ...attributes] = reply.headers
       .getSetCookie()
@@ -40,7 +40,7 @@ it.each([
       ...(await visitor.get("/methods")).markup.matchAll(/ (?:href|src|action)="([^"#]+)"/g),
     ].map(([, link]) => link);
     expect(links.length).toBeGreaterThan(10);
-    expect(links.filter((link) => !link.startsWith(`${base}/`))).toEqual([]);
+    expect(links.filter((link) => !`${link}/`.startsWith(`${base}/`))).toEqual([]);
   },
 );
 
@@ -59,7 +59,7 @@ it("returns only to a page of the console after signing in", async () => {
     "/keys\n",
     "@other.example",
   ])
-    expect(await after(next), next).toBe("/console/methods");
+    expect(await after(next), next).toBe("/console");
 });
 
 it("refuses a sign-in that did not come from its own form", async () => {

@@ -1,7 +1,7 @@
 import { generateKeyPairSync } from "node:crypto";
 import { expect, it } from "vitest";
 import { Recorder } from "../../../../shared/activity/recorder.ts";
-import { getRefusal, listRefusals } from "../../../../shared/admin/resources/methods/health.ts";
+import { getRefusal, listRefusals } from "../../../../shared/admin/activity/refusals.ts";
 import { IssuerKeyCache } from "../../../../shared/jwt/issuer-key-cache.ts";
 import { CheckTrail } from "../../../../shared/policy/checks.ts";
 import { put } from "../../../../shared/store/record-io.ts";

@@ -1,0 +1,21 @@
+import { methodKey } from "../../../shared/model/configuration.ts";
+import { readValue } from "../../../shared/store/record-io.ts";
+import type { Content } from "./view/html.ts";
+import { link, muted } from "./view/parts.ts";
+import type { Visit } from "./visit.ts";
+
+/** Reads the names of a page's methods, and gives each as a link. */
+export async function methodLinks(
+  { services, url }: Visit,
+  ids: (number | null)[],
+): Promise<(id: number | null) => Content> {
+  const known = [...new Set(ids)].filter((id) => id !== null);
+  const names = await Promise.all(
+    known.map(async (id) => (await readValue(services.store, methodKey(id)))?.name),
+  );
+  return (id) => {
+    if (id === null) return muted("no known method");
+    const name = names[known.indexOf(id)];
+    return name ? link(url(`/methods/${id}`), name) : muted(`method ${id}, deleted`);
+  };
+}

@@ -1,0 +1,90 @@
+import { BASIC_CLAIMS, OTHER_CLAIMS, type Sighting } from "../activity/sighting.ts";
+import { noteAudience, noteStandardClaims } from "../identity/common/jwt-claims.ts";
+import { isJwtVerifier } from "../identity/common/jwt-verifier.ts";
+import { type Verifier, vouch } from "../identity/common/verifier.ts";
+import type { Method } from "../model/configuration.ts";
+import { CHECKS, type Check, CheckTrail, Refusal } from "../policy/checks.ts";
+import { parseClaimPath } from "../policy/claim-path.ts";
+import type { Services } from "../services.ts";
+import { Outage } from "../util/errors.ts";
+import { admit, type Grant, grantTo } from "./decide.ts";
+
+export type Verdict =
+  | { outcome: "allowed"; grant: Grant }
+  | { outcome: "refused"; checks: Check[] }
+  /** Every rule that could be tried holds, unless time ran out and it `isUntried`. */
+  | { outcome: "unknown"; reason: string; isUntried?: true };
+
+/**
+ * Judges a recorded login again, by any version of its method. It is the login's own code, but for the signature,
+ * the cluster or STS, which vouched for these claims then. It cannot issue anything, and calls no upstream.
+ */
+export async function replay(
+  services: Services,
+  method: Method,
+  verifier: Verifier,
+  sighting: Sighting,
+): Promise<Verdict> {
+  const trail = new CheckTrail();
+  const presentation = {
+    ...sighting.asked,
+    verifiers: [recalling(verifier, sighting)],
+    credential: undefined,
+  };
+  try {
+    const sharedWork = sighting.names_connection ? new Map<string, unknown>() : undefined;
+    const admission = await admit(services, method, presentation, { trail }, sharedWork);
+    const grant = await grantTo(services, admission, presentation, trail);
+    if (lacksBasics(sighting)) return unknown("Its claims were not kept whole.");
+    return sighting.asked ? { outcome: "allowed", grant } : unknown("What it asked for was not kept.");
+  } catch (error) {
+    if (error instanceof Outage && error.reason === "deadline_passed")
+      return { outcome: "unknown", reason: error.message, isUntried: true };
+    if (!(error instanceof Refusal)) throw error;
+    const failed = trail.failedChecks();
+    const checks = failed.filter((check) => !mayNeedOmitted(check, sighting));
+    return checks.length > 0
+      ? { outcome: "refused", checks }
+      : unknown(`${failed[0]?.name} may need a claim that was not kept.`);
+  }
+}
+
+function unknown(reason: string): Verdict {
+  return { outcome: "unknown", reason };
+}
+
+function recalling(verifier: Verifier, sighting: Sighting): Verifier {
+  const { workload, claims, unverified_claims, audience, time } = sighting;
+  return {
+    ...verifier,
+    async verify(_credential, context) {
+      const { trail, ports } = context;
+      const method = context.method as Method<object>;
+      if (!isJwtVerifier(verifier)) noteAudience(audience, context);
+      else if (!lacksBasics(sighting)) {
+        verifier.requireOrigin(claims, method.config, trail);
+        noteStandardClaims(claims, { ...context, method, ports: { ...ports, now: () => Date.parse(time) } });
+      }
+      const claimsLength = JSON.stringify(claims).length;
+      return vouch(trail, { workload, claims, unverifiedClaims: unverified_claims, claimsLength });
+    },
+  };
+}
+
+function lacksBasics({ omitted_claims }: Sighting): boolean {
+  return omitted_claims.some((name) => BASIC_CLAIMS.includes(name));
+}
+
+const TEMPLATE_CHECKS = [CHECKS.token_subject.name, CHECKS.token_claims.name];
+
+/** A claim that is missing fails its rule or template, so only a failure can be the fault of an omission. */
+function mayNeedOmitted({ name, expected }: Check, { claims, omitted_claims }: Sighting): boolean {
+  const path = TEMPLATE_CHECKS.includes(name)
+    ? /^\{\{claims\.(.*)\}\}: a value$/s.exec(expected)?.[1]
+    : /^custom_claim_rules\.(.*)/s.exec(name)?.[1];
+  if (path === undefined) return false;
+  const [claim = ""] = parseClaimPath(path) ?? [];
+  return (
+    !Object.hasOwn(claims, claim) && (omitted_claims.includes(claim) || omitted_claims.includes(OTHER_CLAIMS))
+  );
+}
