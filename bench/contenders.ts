@@ -6,8 +6,8 @@ import { publicJwk } from "../cli/demo/stand-ins/signing-keys.ts";
 import { type Call, type Endpoint, sendAll } from "./load.ts";
 import { type Started, startNode } from "./processes.ts";
 
-const AUDIENCE = "https://id.example.com";
-const ADMIN_TOKEN = "the-benchmark's-own-admin-token-0001";
+export const AUDIENCE = "https://id.example.com";
+export const ADMIN_TOKEN = "the-benchmark's-own-admin-token-0001";
 export const JSON_TYPE = { "content-type": "application/json" };
 export const LOGIN_PATH = "/workload-identity/login/oidc_generic";
 const LISTENING = /listening on ([^\s,]+)/;
@@ -59,12 +59,23 @@ export function loginCall(token: string, methodId = 1): Call {
   return { body: JSON.stringify({ method_id: methodId, oidc_token: token }) };
 }
 
-/** Methods 1 to `count`, each with a subject rule and two claim rules. */
+/** A subject rule and two claim rules. */
+function usualConfig({ issuer }: Setting, _id: number): object {
+  return {
+    expected_issuer: issuer.issuer,
+    expected_audience: AUDIENCE,
+    subject: issuer.issuer,
+    custom_claim_rules: { repository: "acme/*", ref: "refs/heads/main" },
+  };
+}
+
+/** Methods 1 to `count`. */
 export async function addMethods(
   url: string,
   adminToken: string,
-  { issuer }: Setting,
+  setting: Setting,
   count: number,
+  configOf = usualConfig,
 ): Promise<void> {
   const create = (path: string, bodies: object[]) =>
     sendAll(
@@ -72,12 +83,6 @@ export async function addMethods(
       bodies.map((body) => ({ body: JSON.stringify(body), status: 201 })),
       1,
     );
-  const config = {
-    expected_issuer: issuer.issuer,
-    expected_audience: AUDIENCE,
-    subject: issuer.issuer,
-    custom_claim_rules: { repository: "acme/*", ref: "refs/heads/main" },
-  };
   await create("app-connections", [{ id: 1, name: "bench", scopes: ["read"] }]);
   await create(
     "methods",
@@ -85,7 +90,7 @@ export async function addMethods(
       name: `bench-${n}`,
       type: "oidc_generic",
       app_connection_id: 1,
-      config,
+      config: configOf(setting, n + 1),
     })),
   );
 }
@@ -96,7 +101,7 @@ const NODE_FLAGS = ["--max-semi-space-size=16"];
 /** The built `tokenferry serve`, with its log going to a file. */
 export async function startTokenferry(
   setting: Setting,
-  { methods = 10, env = {}, nodeFlags = NODE_FLAGS } = {},
+  { methods = 10, env = {}, nodeFlags = NODE_FLAGS, configOf = usualConfig } = {},
 ): Promise<Contender> {
   const dataDir = mkdtempSync(join(setting.directory, "data-"));
   const args = [
@@ -113,7 +118,7 @@ export async function startTokenferry(
     TOKENFERRY_ADMIN_TOKEN: ADMIN_TOKEN,
     ...env,
   });
-  await addMethods(started.match[1], ADMIN_TOKEN, setting, methods);
+  await addMethods(started.match[1], ADMIN_TOKEN, setting, methods, configOf);
   return {
     ...started,
     endpoint: { url: started.match[1] + LOGIN_PATH, headers: JSON_TYPE },

@@ -5,6 +5,7 @@ import { type Verifier, vouch } from "../identity/common/verifier.ts";
 import type { Method } from "../model/configuration.ts";
 import { CHECKS, type Check, CheckTrail, Refusal } from "../policy/checks.ts";
 import { parseClaimPath } from "../policy/claim-path.ts";
+import { parseTemplate } from "../policy/template.ts";
 import type { Services } from "../services.ts";
 import { Outage } from "../util/errors.ts";
 import { admit, type Grant, grantTo } from "./decide.ts";
@@ -79,11 +80,10 @@ const TEMPLATE_CHECKS = [CHECKS.token_subject.name, CHECKS.token_claims.name];
 
 /** A claim that is missing fails its rule or template, so only a failure can be the fault of an omission. */
 function mayNeedOmitted({ name, expected }: Check, { claims, omitted_claims }: Sighting): boolean {
-  const path = TEMPLATE_CHECKS.includes(name)
-    ? /^\{\{claims\.(.*)\}\}: a value$/s.exec(expected)?.[1]
-    : /^custom_claim_rules\.(.*)/s.exec(name)?.[1];
-  if (path === undefined) return false;
-  const [claim = ""] = parseClaimPath(path) ?? [];
+  const [root, claim] = TEMPLATE_CHECKS.includes(name)
+    ? (parseTemplate(/^(.*): a value$/s.exec(expected)?.[1] ?? "").placeholders[0]?.path ?? [])
+    : (parseClaimPath(name.replace(/^custom_claim_rules\./, "claims.")) ?? []);
+  if (root !== "claims" || claim === undefined) return false;
   return (
     !Object.hasOwn(claims, claim) && (omitted_claims.includes(claim) || omitted_claims.includes(OTHER_CLAIMS))
   );

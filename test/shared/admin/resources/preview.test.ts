@@ -52,7 +52,7 @@ describe("a preview", () => {
     await seen("job:a", { groups: Array.from({ length: 900 }, (_, n) => `group-${n}`), team: "red" });
     const withRules = (custom_claim_rules) => lists({ config: { custom_claim_rules } });
     expect(await withRules({ groups: "group-7" })).toEqual({ unknown: ["job:a"] });
-    expect(await lists({ token_claims: { first: "{{claims.groups}}" } })).toEqual({ unknown: ["job:a"] });
+    expect(await lists({ token_claims: { first: "{{ claims.groups }}" } })).toEqual({ unknown: ["job:a"] });
     expect(await withRules({ groups: "group-7", team: "blue" })).toEqual({ lost: ["job:a"] });
     expect(await withRules({ absent: "a" })).toEqual({ lost: ["job:a"] });
     expect(await withRules({ team: "red" })).toEqual({ kept: ["job:a"] });
