@@ -10,7 +10,7 @@ export interface Roster {
   left_out_on?: number | undefined;
 }
 
-export interface RosterEntry {
+interface RosterEntry {
   subject: string;
   alias?: string | undefined;
   /** The last on which it was seen. */
@@ -37,9 +37,12 @@ export function since(roster: Roster | undefined, firstDay: number): Roster {
   };
 }
 
-export function wasSeenOn({ day, days }: RosterEntry, otherDay: number): boolean {
-  const age = day - otherDay;
-  return age >= 0 && age < REMEMBERED_DAYS && ((days >> age) & 1) === 1;
+/** Adds one to `counts[n]` for each workload that was seen n days before today. */
+export function countByDay({ entries }: Roster, today: number, counts: number[]): void {
+  for (const { day, days } of entries) {
+    for (let rest = days, age = today - day; rest > 0 && age < counts.length; rest >>= 1, age++)
+      if (rest & 1 && age >= 0) counts[age] = (counts[age] ?? 0) + 1;
+  }
 }
 
 function seenAgain({ day, days }: RosterEntry, today: number): Pick<RosterEntry, "day" | "days"> {

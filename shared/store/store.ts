@@ -35,6 +35,29 @@ export function isFullPage(entries: Entry[], { limit, maxCharacters }: PageReque
   return entries.length >= limit || (maxCharacters !== undefined && charactersIn(entries) >= maxCharacters);
 }
 
+/** A page that is filled an entry at a time, without counting all of it again for each. */
+export class PageBuilder {
+  readonly entries: Entry[] = [];
+  readonly #page: PageRequest;
+  #characters = 0;
+
+  constructor(page: PageRequest) {
+    this.#page = page;
+  }
+
+  get isFull(): boolean {
+    return (
+      this.entries.length >= this.#page.limit || this.#characters >= (this.#page.maxCharacters ?? Infinity)
+    );
+  }
+
+  add(entry: Entry | undefined): void {
+    if (!entry || this.isFull) return;
+    this.entries.push(entry);
+    this.#characters += entry.value.length;
+  }
+}
+
 export interface Entry {
   key: string;
   value: string;

@@ -1,7 +1,7 @@
 import {
   conditionHolds,
   type Entry,
-  isFullPage,
+  PageBuilder,
   type PageRequest,
   type Store,
   splitKey,
@@ -14,6 +14,8 @@ import { Database } from "./level/database.ts";
 
 const SWEEP_INTERVAL_MS = 60_000;
 const SWEEP_BATCH = 500;
+/** Each read is a trip to another thread. */
+const READ_AHEAD_BYTES = 256 * 1024;
 
 /** Sorts a folder's entries together, ahead of its subfolders. */
 function levelKey(key: string): string {
@@ -56,14 +58,20 @@ export class LevelStore implements Store {
     const { after } = page;
     const { gte, lt } = levelRange(prefix);
     return this.#db.read(async (level) => {
-      const entries: Entry[] = [];
-      for await (const entry of level.values(
-        after !== undefined && after >= prefix ? { gt: levelKey(after), lt } : { gte, lt },
-      )) {
-        if (unexpired(entry, this.#now())) entries.push(entry);
-        if (isFullPage(entries, page)) break;
+      const found = new PageBuilder(page);
+      const range = after !== undefined && after >= prefix ? { gt: levelKey(after), lt } : { gte, lt };
+      const iterator = level.values({ ...range, highWaterMarkBytes: READ_AHEAD_BYTES });
+      try {
+        while (!found.isFull) {
+          const some = await iterator.nextv(Math.max(page.limit - found.entries.length, 16));
+          if (some.length === 0) break;
+          const now = this.#now();
+          for (const entry of some) found.add(unexpired(entry, now));
+        }
+      } finally {
+        await iterator.close();
       }
-      return entries;
+      return found.entries;
     });
   }
 

@@ -30,8 +30,9 @@ export async function* scanByMethod<Value>(
   });
   const heads = await Promise.all(readers.map((readNext) => readNext()));
   for (;;) {
-    const ids = heads.map((head) => head?.[0] ?? Infinity);
-    const lowest = ids.indexOf(Math.min(...ids));
+    let lowest = 0;
+    for (let at = 1; at < heads.length; at++)
+      if ((heads[at]?.[0] ?? Infinity) < (heads[lowest]?.[0] ?? Infinity)) lowest = at;
     const head = heads[lowest];
     if (!head) return;
     yield head;

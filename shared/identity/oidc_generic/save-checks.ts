@@ -6,6 +6,7 @@ import {
   type SharedIssuer,
   wildcardConstraint,
 } from "../../policy/review/pinning.ts";
+import { BoundedMap } from "../../util/bounded-map.ts";
 import { checkIssuer, checkKeySettings, requireSomeRule, type SaveChecks } from "../common/save-checks.ts";
 import type { OidcConfig } from "./config.ts";
 import { VENDORS } from "./vendors.ts";
@@ -18,7 +19,7 @@ function constraints(config: OidcConfig): Constraint[] {
   ];
 }
 
-function sharedIssuer({ expected_issuer: issuer }: OidcConfig): SharedIssuer | undefined {
+function sharedIssuerAt(issuer: string): SharedIssuer | undefined {
   const address = issuer.toLowerCase().replace(/^https:\/\/|(:443)?\/*$/g, "");
   return VENDORS.find(({ shared }) => shared?.isAt(address, issuer))?.shared?.owner;
 }
@@ -30,17 +31,34 @@ const COMMON_SUBJECTS: Population["examples"][] = [
   { sub: ["a@example.com", "Z9_0.job@mail.test"] },
 ];
 
-function populations({ expected_issuer: issuer }: OidcConfig): Population[] {
+function populationsAt(issuer: string): Population[] {
   const known = VENDORS.flatMap((vendor) => vendor.population?.(issuer) ?? []);
   if (known.length > 0) return known;
   const forms = [...COMMON_SUBJECTS, ...VENDORS.map((vendor) => vendor.examples?.(issuer))];
   return forms.flatMap((examples) => (examples ? { name: "every subject of the issuer", examples } : []));
 }
 
+interface IssuerFacts {
+  shared: SharedIssuer | undefined;
+  populations: Population[];
+}
+
+/** Thousands of methods have a handful of issuers. */
+const knownIssuers = new BoundedMap<string, IssuerFacts>(100);
+
+function factsOf({ expected_issuer: issuer }: OidcConfig): IssuerFacts {
+  let facts = knownIssuers.get(issuer);
+  if (!facts) {
+    facts = { shared: sharedIssuerAt(issuer), populations: populationsAt(issuer) };
+    knownIssuers.set(issuer, facts);
+  }
+  return facts;
+}
+
 export const oidcSaveChecks: SaveChecks<OidcConfig> = {
   constraints,
-  sharedIssuer,
-  populations,
+  sharedIssuer: (config) => factsOf(config).shared,
+  populations: (config) => factsOf(config).populations,
 
   async check(config, deployment) {
     checkIssuer("expected_issuer", config.expected_issuer, !config.jwks && !config.jwks_uri, deployment);

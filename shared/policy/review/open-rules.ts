@@ -3,6 +3,7 @@ import { RegexList } from "../regex.ts";
 import { MAX_REGEX_SIZE, type MeasuredRegex, measureRegex } from "../regex-cost.ts";
 import { matchesAnyWildcard } from "../wildcard.ts";
 import { type Constraint, claimOf } from "./pinning.ts";
+import { wildcardPrefix } from "./regex-prefixes.ts";
 
 /** Everyone whom an issuer, tenant, cluster or trust domain serves, shown by examples. */
 export interface Population {
@@ -32,12 +33,14 @@ export async function openRulesWarnings(
   let admitted = populations;
   for (const constraint of constraints) {
     if (admitted.length === 0) break;
-    const admits = await admitsAllOf(constraint);
+    const { leads, admits } = await admitsAllOf(constraint);
     const claim = claimOf(constraint);
     const left: Population[] = [];
     for (const population of admitted) {
-      const examples = new Map(Object.entries({ iss: [], aud: [], ...population.examples })).get(claim);
-      if (await admits(examples ?? ANY_TEXT)) left.push(population);
+      const examples = examplesOf(population, claim);
+      // Most rules start with a name, which settles it at a small part of the cost.
+      const mayAdmit = examples.every((value) => leads.some((lead) => value.startsWith(lead)));
+      if (mayAdmit && (await admits(examples))) left.push(population);
     }
     admitted = left;
   }
@@ -47,9 +50,25 @@ export async function openRulesWarnings(
   );
 }
 
-async function admitsAllOf({ syntax, entries }: Constraint): Promise<(values: string[]) => Promise<boolean>> {
-  if (syntax === "wildcard")
-    return (values) => holdsForAll(values, (value) => matchesAnyWildcard(entries, [value], paceAnalysis));
+function examplesOf({ examples }: Population, claim: string): string[] {
+  if (Object.hasOwn(examples, claim)) return examples[claim] ?? [];
+  return claim === "iss" || claim === "aud" ? [] : ANY_TEXT;
+}
+
+interface Trial {
+  /** Each value that the rule admits starts with one of these. */
+  leads: string[];
+  admits(values: string[]): Promise<boolean>;
+}
+
+async function admitsAllOf({ syntax, entries }: Constraint): Promise<Trial> {
+  await paceAnalysis(entries.length);
+  if (syntax === "wildcard") {
+    return {
+      leads: entries.map((entry) => wildcardPrefix(entry).text),
+      admits: (values) => holdsForAll(values, (value) => matchesAnyWildcard(entries, [value], paceAnalysis)),
+    };
+  }
 
   const regexes: MeasuredRegex[] = [];
   for (const entry of entries) {
@@ -57,7 +76,7 @@ async function admitsAllOf({ syntax, entries }: Constraint): Promise<(values: st
     if (regex && regex.size <= MAX_REGEX_SIZE) regexes.push(regex);
   }
   regexes.sort((a, b) => a.size - b.size);
-  return async (values) => {
+  async function admits(values: string[]): Promise<boolean> {
     await paceAnalysis(regexes.length / 4);
     let size = 0;
     const tried = regexes.filter((regex) => {
@@ -67,7 +86,8 @@ async function admitsAllOf({ syntax, entries }: Constraint): Promise<(values: st
     });
     const list = new RegexList(tried.map(({ pattern }) => pattern));
     return holdsForAll(values, (value) => list.matchesAny([value], paceAnalysis));
-  };
+  }
+  return { leads: regexes.map(({ lead }) => lead), admits };
 }
 
 async function holdsForAll(values: string[], holds: (value: string) => Promise<boolean>): Promise<boolean> {

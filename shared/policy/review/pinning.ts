@@ -33,6 +33,7 @@ export function claimConstraints(rules: ClaimRules = {}): Constraint[] {
 
 /** The path's names, joined by a line break, which no path holds, so that "a.b" and a.b stay apart. */
 export function claimOf({ path }: Constraint): string {
+  if (/^\w{1,100}$/.test(path)) return path;
   // No claim that is looked up by name has a path this long, and 1,000 long paths take time to parse.
   return path.length > 100 ? "" : (parseClaimPath(path)?.join("\n") ?? "");
 }

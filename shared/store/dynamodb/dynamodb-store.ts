@@ -1,6 +1,6 @@
 import { Outage } from "../../util/errors.ts";
 import type { Clock } from "../../util/time.ts";
-import { type Entry, isFullPage, type PageRequest, type Store, type Write } from "../store.ts";
+import { type Entry, PageBuilder, type PageRequest, type Store, type Write } from "../store.ts";
 import { type Change, changeFor, isLive, metOnlyParts, operationFor } from "./change.ts";
 import { canExist, expiryOf, type Item, itemKey, partKeysOf } from "./items.ts";
 import { Table, type TableOptions } from "./table.ts";
@@ -39,19 +39,18 @@ export class DynamoStore implements Store {
     const startsInside = after !== undefined && after > prefix;
     if ((range.sk.S !== "" && !canExist(range)) || (startsInside && !after.startsWith(prefix))) return [];
 
-    const entries: Entry[] = [];
+    const found = new PageBuilder(page);
     let start = startsInside ? { pk: range.pk, sk: { S: after.slice(range.pk.S.length + 1) } } : undefined;
-    for (let size = limit; !isFullPage(entries, page); size = Math.max(limit, MIN_FURTHER_PAGE)) {
+    for (let size = limit; !found.isFull; size = Math.max(limit, MIN_FURTHER_PAGE)) {
       const { items, next } = await this.#table.query(range, start, size);
       for (const item of items) {
-        const entry = await this.#entryOf(item);
-        if (entry) entries.push(entry);
-        if (isFullPage(entries, page)) break;
+        found.add(await this.#entryOf(item));
+        if (found.isFull) break;
       }
       if (!next) break;
       start = next;
     }
-    return entries;
+    return found.entries;
   }
 
   async commit(writes: Write[]): Promise<boolean> {

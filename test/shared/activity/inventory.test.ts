@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from "vitest";
-import { wasSeenOn, withWorkloads } from "../../../shared/activity/roster.ts";
+import { countByDay, withWorkloads } from "../../../shared/activity/roster.ts";
 import { CheckTrail } from "../../../shared/policy/checks.ts";
 import { splitKey } from "../../../shared/store/store.ts";
 import { Outage } from "../../../shared/util/errors.ts";
@@ -263,8 +263,9 @@ it("remembers on which of the last 30 days a workload was seen", () => {
   let roster = { entries: [] };
   const seenOn = [100, 101, 101, 105, 129, 128, 131];
   for (const day of seenOn) roster = withWorkloads(roster, [{ subject: "a" }], day).roster;
-  const days = Array.from({ length: 50 }, (_, n) => 90 + n);
-  expect(days.filter((day) => wasSeenOn(roster.entries[0], day))).toEqual([105, 129, 131]);
+  const counts = Array(40).fill(0);
+  countByDay(roster, 132, counts);
+  expect(counts.flatMap((count, age) => (count === 1 ? 132 - age : []))).toEqual([131, 129, 105]);
   expect(withWorkloads(roster, [{ subject: "a" }], 163).roster.entries).toEqual([
     { subject: "a", day: 163, days: 1 },
   ]);

@@ -1,4 +1,4 @@
-import { REMEMBERED_DAYS, type Roster, wasSeenOn } from "../../../../shared/activity/roster.ts";
+import { countByDay, REMEMBERED_DAYS } from "../../../../shared/activity/roster.ts";
 import { coverageOf, readRetention } from "../../../../shared/admin/activity/workloads.ts";
 import { waitingApprovals } from "../../../../shared/admin/changes/approval-records.ts";
 import {
@@ -60,13 +60,6 @@ async function overviewPage(visit: AdminVisit): Promise<Response> {
   ]);
   const activeByDay = Array.from({ length: Math.min(retention.days, REMEMBERED_DAYS) }, () => 0);
   let someLeftOut = false;
-  function countDays({ entries, left_out_on }: Roster): void {
-    someLeftOut ||= left_out_on !== undefined;
-    for (const [index, count] of activeByDay.entries()) {
-      const day = today - activeByDay.length + 1 + index;
-      activeByDay[index] = entries.reduce((sum, entry) => sum + Number(wasSeenOn(entry, day)), count);
-    }
-  }
   const all = await surveyMethods(
     services,
     new Map(choices.map((each) => [each.id, each])),
@@ -74,7 +67,10 @@ async function overviewPage(visit: AdminVisit): Promise<Response> {
       expiring.push(...(await expiringIn(method, services)));
       return { isWide: await isTooWide(method) };
     },
-    countDays,
+    (roster) => {
+      someLeftOut ||= roster.left_out_on !== undefined;
+      countByDay(roster, today, activeByDay);
+    },
   );
 
   const unused_since = isoTime(now - UNUSED_DAYS * DAY_MS).slice(0, 10);
@@ -167,7 +163,7 @@ async function overviewPage(visit: AdminVisit): Promise<Response> {
           coverageOf(retention, someLeftOut).warnings.map((warning) =>
             callout("info", "This is not everyone", warning),
           ),
-          retention.days > 0 && dailyChart("Active workloads by day", activeByDay, today),
+          retention.days > 0 && dailyChart("Active workloads by day", activeByDay.toReversed(), today),
         ]),
     ],
   });
