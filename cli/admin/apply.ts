@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { type Actor, isSameActor } from "../../shared/admin/access/actor.ts";
 import type { ApprovalView } from "../../shared/admin/approvals/approvals.ts";
 import { linkProblem } from "../../shared/admin/resources/methods/links.ts";
@@ -44,7 +45,7 @@ function effectsOf(step: Step): string[] {
         : preview,
     );
   });
-  return admitsOf(step) ?? previews;
+  return [...(admitsOf(step) ?? []), ...previews];
 }
 
 /** Why --fail-on-lockout stops the plan, if it does. */
@@ -182,6 +183,8 @@ It validates everything and prints the plan first, with the workloads that each 
     switches: ["dry-run", "prune", "fail-on-lockout"],
     async run({ api, options, switches, show }) {
       if (!options.file) throw usageError("Name the file with -f FILE.");
+      // V8 would let its young generation grow by 128 MB for a large file, which small CI runners lack.
+      setFlagsFromString("--semi-space-growth-factor=1");
       const plan = await makePlan(api, await readConfigFile(options.file), switches.has("prune"));
       if (!switches.has("json")) printPlan(plan);
       const isDry = switches.has("dry-run");

@@ -1,5 +1,6 @@
 import type { ApprovalView } from "../../shared/admin/approvals/approvals.ts";
 import type { AuditEntry } from "../../shared/admin/changes/audit.ts";
+import { concernsAnyone } from "../../shared/admin/resources/methods/preview.ts";
 import type { Command } from "../command.ts";
 import { upTo } from "./api-client.ts";
 import { CONNECTIONS_AT, change, givenId, ID_OR_NAME, METHODS_AT } from "./collection-actions.ts";
@@ -23,7 +24,7 @@ function printApproval(approval: ApprovalView): void {
   console.log();
   if ("payload" in approval) printJson(approval.payload);
   else for (const line of differences(approval.before, approval.after)) console.log(line);
-  if (!approval.preview) return;
+  if (!approval.preview || !(approval.before || concernsAnyone(approval.preview))) return;
   console.log();
   printPreview(approval.preview);
 }

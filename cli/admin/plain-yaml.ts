@@ -33,10 +33,13 @@ const SCHEMA = CORE_SCHEMA.withTags(asWritten(intCoreTag), asWritten(floatCoreTa
     typeof name === "string" && name !== MERGE_KEY ? mapTag.addPair(fields, name, value) : "not plain",
 });
 
+/** White space that the two parsers read differently: a tab, an escaped line break, a blank line, a stated indent. */
+const ODD_SPACE = /\t|\\$|^ +$|[|>][+-]?\d[+-]?( +#.*| *)$/m;
+
 function isPlain(event: Event, text: string): boolean {
   if (event.type === EVENT_ID.POP) return true;
   if (event.type === EVENT_ID.DOCUMENT) return event.directives.length === 0;
-  if (event.type === EVENT_ID.ALIAS || event.tagStart >= 0) return false;
+  if (event.type === EVENT_ID.ALIAS || event.tagStart >= 0 || event.anchorStart >= 0) return false;
   if (event.type !== EVENT_ID.SCALAR) return true;
   return event.style !== SCALAR_STYLE.PLAIN || !WORD_PROCESSED.test(text.charAt(event.valueStart));
 }
@@ -46,6 +49,7 @@ function isPlain(event: Event, text: string): boolean {
  * for a mistake, an alias, a tag or anything else out of the ordinary, all of which is left to that one.
  */
 export function readPlainYaml(text: string): { value: unknown } | undefined {
+  if (ODD_SPACE.test(text)) return undefined;
   try {
     const events = parseEvents(text, {});
     if (!events.every((event) => isPlain(event, text))) return undefined;

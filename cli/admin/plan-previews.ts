@@ -1,4 +1,4 @@
-import type { Preview } from "../../shared/admin/resources/methods/preview.ts";
+import { concernsAnyone, type Preview } from "../../shared/admin/resources/methods/preview.ts";
 import { connectionIdsOf } from "../../shared/model/configuration.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
 import { type AdminClient, ApiError } from "./api-client.ts";
@@ -13,7 +13,8 @@ const AFFECTS_LOGINS = /^(disabled|scopes|audience|require_binding|token_format)
 interface Trial {
   /** The one that shows it. */
   step: Step;
-  method: ListedMethod;
+  /** With no id, it is new. */
+  method: { id?: number; name: string };
   body: JsonObject;
 }
 
@@ -27,7 +28,13 @@ function trialsOf(steps: Step[], methods: ListedMethod[], future: FutureConnecti
   const byId = new Map(connectionSteps.map((step) => [step.existing?.id, step]));
   const byName = new Map(connectionSteps.map((step) => [foldedName(step.name), step]));
 
-  return methods.flatMap((method): Trial | [] => {
+  // A new method can make the logins of its connection's other methods ambiguous.
+  const inUse = new Set(methods.map(({ app_connection_id }) => app_connection_id));
+  const creations = ofKind("method")
+    .filter(({ action, body }) => action === "create" && inUse.has(Number(body?.app_connection_id)))
+    .map((step): Trial => ({ step, method: { name: step.name }, body: step.body ?? {} }));
+
+  const changes = methods.flatMap((method): Trial | [] => {
     const own = stepOfMethod.get(method.id);
     if (own?.action === "delete") return { step: own, method, body: { disabled: true } };
     const ids = own?.connections ? idsOf(own.connections, future) : connectionIdsOf(method);
@@ -41,6 +48,7 @@ function trialsOf(steps: Step[], methods: ListedMethod[], future: FutureConnecti
     const step = own ?? changing.find(Boolean);
     return step ? { step, method, body: { ...own?.body, app_connections } } : [];
   });
+  return [...changes, ...creations];
 }
 
 /** Gives the steps their previews. If nothing can be known of any workload, it says why. */
@@ -51,10 +59,14 @@ export async function addPreviews(
   future: FutureConnections,
 ): Promise<string | undefined> {
   const previews = await inBatches(trialsOf(steps, methods, future), async ({ step, method, body }) => {
-    const { body: preview } = await api.call<Preview>("POST", `${PATH_OF.method}/${method.id}/preview`, body);
+    const { body: preview } = await api.call<Preview>(
+      "POST",
+      `${PATH_OF.method}${method.id ? `/${method.id}` : ""}/preview`,
+      body,
+    );
     return { step, preview: { method: method.name, ...preview } };
   }).catch((error: unknown) => {
-    if (error instanceof ApiError && error.status === 404) return undefined;
+    if (error instanceof ApiError && [404, 405].includes(error.status)) return undefined;
     throw error;
   });
   if (!previews)
@@ -63,12 +75,8 @@ export async function addPreviews(
   if (off) return off.preview.warnings[0];
 
   for (const { step, preview } of previews) {
-    const { lost, gained, unknown, kept, incomplete } = preview;
-    const isTouched =
-      lost.length + gained.length + unknown.length > 0 ||
-      kept.some(({ issued_sub }) => issued_sub) ||
-      incomplete;
-    if (step.kind !== "method" && !isTouched) continue;
+    const isOwn = step.kind === "method" && step.action !== "create";
+    if (!isOwn && !concernsAnyone(preview) && !preview.incomplete) continue;
     step.previews ??= [];
     step.previews.push(preview);
   }

@@ -16,7 +16,7 @@ function listed(
   const lines = items
     .slice(0, MAX_LISTED)
     .flatMap((item) => [
-      `${label.padEnd(8)} ${item.subject}${item.alias ? ` (${item.alias})` : ""}, last seen ${item.last_seen_at.slice(0, 16)}Z`,
+      `${label.padEnd(8)} ${item.subject}${item.alias ? ` (${item.alias})` : ""}${item.method_id ? ` of method ${item.method_id}` : ""}, last seen ${item.last_seen_at.slice(0, 16)}Z`,
       ...detailOf(item).map((detail) => `         ${detail}`),
     ]);
   return items.length > MAX_LISTED
@@ -40,7 +40,7 @@ export function previewLines({
   const subChange = ({ issued_sub }: PreviewItem): string[] =>
     issued_sub ? [`sub: ${issued_sub.before} -> ${issued_sub.after}`] : [];
   return [
-    `Workloads: ${counts.flatMap(([name, { length }]) => (length > 0 || name === "lost" ? `${length} ${name}` : [])).join(", ")}.`,
+    `Workloads, by the last login of each: ${counts.flatMap(([name, { length }]) => (length > 0 || name === "lost" ? `${length} ${name}` : [])).join(", ")}.`,
     ...listed("LOST", lost, ({ checks = [] }) =>
       checks.map(({ name, expected, presented }) => `${name}: expected ${expected}, presented ${presented}`),
     ),

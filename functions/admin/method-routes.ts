@@ -18,6 +18,9 @@ export function addMethodRoutes(api: AdminApi): void {
   api("POST", "/methods/:id/check", "read", async (c, { services }) =>
     jsonReply(c, await checkMethod(services, await getItem(services, methods, idInPath(c)))),
   );
+  api("POST", "/methods/preview", "read", async (c, { services }) =>
+    jsonReply(c, await previewPatch(services, undefined, await readAdminBody(c))),
+  );
   api("POST", "/methods/:id/preview", "read", async (c, { services }) =>
     jsonReply(c, await previewPatch(services, idInPath(c), await readAdminBody(c))),
   );

@@ -65,6 +65,7 @@ export const adminSchemas: Record<string, JsonObject> = {
     {
       subject: TEXT,
       alias: TEXT,
+      method_id: INTEGER,
       last_seen_at: TIME,
       checks,
       reason: TEXT,
@@ -172,6 +173,13 @@ const ROWS: Row[] = [
     "The method's latest refusals",
     refusals,
     { parameters: [{ name: "request_id", in: "query", schema: TEXT }] },
+  ],
+  [
+    "post",
+    "/methods/preview",
+    "Find the workloads of other methods that a new one would lock out. Nothing is saved",
+    ref("Preview"),
+    { body: ref("NewMethod") },
   ],
   [
     "post",

@@ -1,5 +1,5 @@
+import type { Method } from "../model/configuration.ts";
 import type { Platform } from "../model/platform.ts";
-import { defaultSubject } from "../model/token-claims.ts";
 import type { Proof } from "../policy/verified-identity.ts";
 import type { RecordCache } from "../store/record-cache.ts";
 import { put, read, readValue, remove } from "../store/record-io.ts";
@@ -20,13 +20,13 @@ import {
 import { MAX_WORKLOADS_A_METHOD, since, withWorkloads } from "./roster.ts";
 import { type LoginContext, type Sighting, sightingOf } from "./sighting.ts";
 
-const INTERVAL_MS = 10 * 60_000;
+export const SIGHTING_INTERVAL_MS = 10 * 60_000;
 const RETRY_MS = 60_000;
 /** Enough for a full roster in each interval. */
 const SIGHTINGS_A_SECOND = 2;
 /** Each may displace another workload, and a commit takes 100 writes. */
 const MAX_BATCH = 40;
-const ROSTER_ATTEMPTS = 4;
+const ROSTER_ATTEMPTS = 10;
 
 interface Pending {
   /** Undefined when there is only to say that a workload was left out. */
@@ -60,8 +60,13 @@ export class Inventory {
   }
 
   /** Undefined when there is nothing to write, as for nearly every login. */
-  note(methodId: number, proof: Proof, context: LoginContext): Promise<void> | undefined {
-    const name = defaultSubject(methodId, proof.workload);
+  note(
+    { id: methodId, version }: Pick<Method, "id" | "version">,
+    proof: Proof,
+    context: LoginContext,
+  ): Promise<void> | undefined {
+    // A change of the method counts as a new start, or the record would keep claims that its rules no longer admit.
+    const name = `${methodId} ${version} ${proof.workload.subject}`;
     if (context.timeMs < (this.#dueAt.get(name) ?? 0)) return undefined;
     const pause = (ms: number): void => this.#dueAt.set(name, context.timeMs + ms, 150 + name.length);
     pause(RETRY_MS);
@@ -75,11 +80,11 @@ export class Inventory {
     const state = this.#stateOf(methodId);
     const pending: Pending = { sighting: state.budget.take(now) ? sightingOf(proof, context) : undefined };
     if (!pending.sighting) {
-      if (now - state.leftOutAt < INTERVAL_MS) return RETRY_MS;
+      if (now - state.leftOutAt < SIGHTING_INTERVAL_MS) return RETRY_MS;
       state.leftOutAt = now;
     }
     await state.batches.add(pending);
-    return pending.sighting && pending.isWritten ? INTERVAL_MS : RETRY_MS;
+    return pending.sighting && pending.isWritten ? SIGHTING_INTERVAL_MS : RETRY_MS;
   }
 
   #stateOf(methodId: number): MethodState {
@@ -106,24 +111,29 @@ export class Inventory {
     const needsRoster = saysLeftOut || [...records.values()].some(({ listed_on }) => listed_on !== today);
     const workloads = [...records.values()].map(({ workload }) => workload);
 
-    for (let attempt = 0; ; attempt++) {
-      const stored = needsRoster ? await read(store, rosterKey(methodId)) : undefined;
+    const putAll = (leftOut: string[], more: Partial<WorkloadRecord> = {}): Write[] =>
+      [...records].flatMap(([key, record]) =>
+        leftOut.includes(record.workload.subject) ? [] : put(key, { ...record, ...more }, options),
+      );
+
+    if (!needsRoster) await store.commit(putAll([]));
+    for (let attempt = 0; needsRoster && attempt < ROSTER_ATTEMPTS; attempt++) {
+      const stored = await read(store, rosterKey(methodId));
       const { roster, leftOut } = withWorkloads(since(stored?.value, today - days), workloads, today);
       if (saysLeftOut) roster.left_out_on = today;
-      // After so many lost races the records go in alone, and each is listed when it is next seen.
-      const lists = needsRoster && attempt < ROSTER_ATTEMPTS;
-      const writes: Write[] = [...records]
-        .filter(([, { workload }]) => !leftOut.includes(workload.subject))
-        .map(([key, record]) => put(key, lists ? { ...record, listed_on: today } : record, options));
-      if (lists && !isSameJson(roster, stored?.value)) {
-        const displaced = stored?.value.entries.filter(({ subject }) => leftOut.includes(subject)) ?? [];
-        for (const { subject } of displaced) writes.push(remove(await workloadKey(methodId, subject)));
-        // It must outlast each record that is written later today.
-        const expiresAt = toSeconds((today + 1 + days) * DAY_MS);
+      const writes = putAll(leftOut, { listed_on: today });
+      const isStored = (subject: string): boolean =>
+        attempt > 0 || stored?.value.entries.some((entry) => entry.subject === subject) === true;
+      for (const subject of leftOut.filter(isStored))
+        writes.push(remove(await workloadKey(methodId, subject)));
+      // It must outlast each record that is written later today.
+      const expiresAt = toSeconds((today + 1 + days) * DAY_MS);
+      if (!isSameJson(roster, stored?.value))
         writes.push(put(rosterKey(methodId), roster, { expect: stored?.revision ?? null, expiresAt }));
-      }
       if (writes.length === 0 || (await store.commit(writes))) break;
-      await backOff(attempt, 20, 100);
+      // The records do not wait for the end of a race. One that never wins it is listed when it is next seen.
+      if (attempt === 0) await store.commit(putAll(leftOut));
+      await backOff(attempt, 30, 300);
     }
     for (const pending of batch) pending.isWritten = true;
   }

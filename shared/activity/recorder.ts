@@ -1,3 +1,4 @@
+import type { Method } from "../model/configuration.ts";
 import type { Platform } from "../model/platform.ts";
 import type { Check, CheckTrail } from "../policy/checks.ts";
 import type { RecordCache } from "../store/record-cache.ts";
@@ -48,7 +49,7 @@ interface MethodState {
 interface JudgedLogin {
   trail: CheckTrail;
   /** Undefined when the login named no method that exists. */
-  method?: { id: number } | undefined;
+  method?: Pick<Method, "id" | "version"> | undefined;
   context?: LoginContext | undefined;
 }
 
@@ -75,9 +76,9 @@ export class Recorder {
       const refusal = this.#sampleRefusal(requestId, outcome, login, state);
       return refusal && waitBriefly(this.#recordRefusal(refusal, login, state));
     }
-    const { trail, context } = login;
+    const { method, trail, context } = login;
     const use = this.#recordUse(methodId, state);
-    const sighting = trail.proof && context && this.#inventory.note(methodId, trail.proof, context);
+    const sighting = method && trail.proof && context && this.#inventory.note(method, trail.proof, context);
     return (use ?? sighting) && waitBriefly(Promise.allSettled([use, sighting]));
   }
 

@@ -1,3 +1,4 @@
+import type { Binding } from "../model/configuration.ts";
 import type { Workload } from "../model/token-claims.ts";
 import type { Proof } from "../policy/verified-identity.ts";
 import type { JsonObject } from "../util/json.ts";
@@ -22,6 +23,8 @@ export interface LoginContext {
   asked: Asked;
   /** Whether it gave a connection's client id in place of a method's. */
   namesConnection: boolean;
+  /** What the caller showed that it holds. */
+  bindings: Binding[];
 }
 
 /** One login with a verified credential, with enough of it to judge it again. It holds no credential. */
@@ -36,6 +39,7 @@ export interface Sighting {
   /** Null if it could not be kept. */
   asked: Asked | null;
   names_connection: boolean;
+  bindings: Binding[];
 }
 
 export const OTHER_CLAIMS = "*";
@@ -58,8 +62,9 @@ const MAX_NAMED_OMISSIONS = 20;
 /** Room for the longest issuer and subject. */
 const MAX_WORKLOAD_BYTES = 16 * 1024;
 const MAX_ASKED_BYTES = 2048;
-/** A field of text, at any depth, that may hold a credential with no recognisable form. */
-const SECRET_FIELD = /(token|secret|password|(api|private|access)[_-]?key)":\[?"/i;
+/** A field, at any depth, that may hold a credential with no recognisable form. Kubernetes' `secret` only names one. */
+const SECRET_FIELD =
+  /(tokens?|passw(or)?d|credentials?|authorization|(api|private|access|secret)[_-]?keys?)":[[{"]|secrets?":\[?"/i;
 
 function bytesOf(text: string): number {
   return utf8.encode(text).length;
@@ -73,20 +78,25 @@ function canBeKept(value: object, maxBytes: number): boolean {
 /** Undefined when the workload's own name cannot be kept. */
 export function sightingOf(
   proof: Proof,
-  { timeMs, asked, namesConnection }: LoginContext,
+  { timeMs, asked, namesConnection, bindings }: LoginContext,
 ): Sighting | undefined {
   if (!canBeKept(proof.workload, MAX_WORKLOAD_BYTES)) return undefined;
   // Field by field, because the request that they come from holds the credential too.
   const { scopes, tags, targets, entraResource } = asked;
   const wishes = { scopes, tags, targets, entraResource };
+  // As numbers, also where the issuer writes 1798160000.0, which is text among the claims that rules see.
+  const times = Object.entries(proof.typedClaims ?? {}).filter(([name]) =>
+    ["exp", "iat", "nbf"].includes(name),
+  );
   return {
     time: isoTime(timeMs),
     workload: proof.workload,
-    ...claimsToKeep(proof.claims),
+    ...claimsToKeep({ ...proof.claims, ...Object.fromEntries(times) }),
     unverified_claims: proof.unverifiedClaims,
     audience: proof.audience,
     asked: canBeKept(wishes, MAX_ASKED_BYTES) ? wishes : null,
     names_connection: namesConnection,
+    bindings,
   };
 }
 

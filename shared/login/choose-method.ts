@@ -9,7 +9,7 @@ import { type Admission, admit, type Findings } from "./decide.ts";
 import type { Presentation } from "./request.ts";
 
 /** One login may cause this many verifications. */
-const MAX_CANDIDATES = 100;
+export const MAX_CANDIDATES = 100;
 /** A method can be 1 MiB, and all that arrive together are parsed without a break. */
 const LOADED_AT_ONCE = 20;
 
@@ -51,14 +51,19 @@ export async function admitThroughConnection(
   if (!decisive.admission) throw decisive.error;
 
   const ids = admitted.map(({ method }) => method.id);
-  findings.trail.require(
+  noteOneMethod(ids, findings.trail);
+  findings.trail.refuseIfAnyFailed();
+  return decisive.admission;
+}
+
+export function noteOneMethod(ids: number[], trail: CheckTrail): void {
+  trail.note(
     CHECKS.one_method,
     ids.length === 1,
     "one method that admits it",
     { methods: ids },
     "Make their rules exclusive, or log in with one method's client_id.",
   );
-  return decisive.admission;
 }
 
 async function candidatesFor(

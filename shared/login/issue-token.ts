@@ -1,7 +1,7 @@
 import { consume, isUsed, type Mark, markFor } from "../activity/single-use.ts";
 import { type DpopProof, PROOF_REPLAYED } from "../binding/dpop.ts";
 import { bindingsOf } from "../binding/presented-token.ts";
-import { connectionKey, formatOf, type Managed, methodKey } from "../model/configuration.ts";
+import { type Binding, connectionKey, formatOf, type Managed, methodKey } from "../model/configuration.ts";
 import type { Confirmation, TokenClaims } from "../model/token-claims.ts";
 import { newTokenId } from "../model/token-id.ts";
 import type { CheckTrail, Refusal } from "../policy/checks.ts";
@@ -38,7 +38,7 @@ export async function issueToken(
 ): Promise<IssuedToken> {
   const { store, limiter, keyRing } = services;
   const cnf = confirmationOf(holder);
-  requireBinding(grant, cnf, trail);
+  requireBinding(grant, bindingsOf(cnf), trail);
   const credentialMark = grant.identity.singleUse && (await unusedCredentialMark(services, grant, trail));
   const proofMark = holder.proof && (await markFor("proof", holder.proof.replayId, holder.proof.validUntil));
   if (proofMark && (await isUsed(store, proofMark))) throw proofReplayed();
@@ -105,14 +105,13 @@ function replayed(trail: CheckTrail): Refusal {
   );
 }
 
-function confirmationOf({ proof, certificateThumbprint }: Holder): Confirmation | undefined {
+export function confirmationOf({ proof, certificateThumbprint }: Holder): Confirmation | undefined {
   return proof || certificateThumbprint ? { jkt: proof?.jkt, "x5t#S256": certificateThumbprint } : undefined;
 }
 
-function requireBinding({ connection }: Grant, cnf: Confirmation | undefined, trail: CheckTrail): void {
+export function requireBinding({ connection }: Grant, shown: Binding[], trail: CheckTrail): void {
   const required = connection.require_binding;
   if (required.length === 0) return;
-  const shown = bindingsOf(cnf);
   trail.require(
     CHECKS.binding,
     required.every((binding) => shown.includes(binding)),

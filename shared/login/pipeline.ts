@@ -1,4 +1,5 @@
 import { ALLOWED, explainedChecks, type Outcome, outcomeOf } from "../activity/outcome.ts";
+import { bindingsOf } from "../binding/presented-token.ts";
 import { formatOf, type Method, type TokenFormat } from "../model/configuration.ts";
 import type { TokenClaims, Workload } from "../model/token-claims.ts";
 import { CHECKS, type Check, CheckTrail } from "../policy/checks.ts";
@@ -12,6 +13,7 @@ import { type Admission, admit, type Findings, grantTo } from "./decide.ts";
 import { findMethod, ownerOfClientId } from "./find-method.ts";
 import {
   claimsFor,
+  confirmationOf,
   type Holder,
   type IssuedToken,
   issueToken,
@@ -43,7 +45,7 @@ export async function login(
       const { trail } = findings;
       const grant = await grantTo(
         services,
-        await admitNamed(services, request, findings, place),
+        await admitNamed(services, request, holder, findings, place),
         request,
         trail,
       );
@@ -73,13 +75,19 @@ export async function login(
 async function admitNamed(
   services: Services,
   request: LoginRequest,
+  holder: Holder,
   findings: Findings,
   place: Place,
 ): Promise<Admission> {
   const owner =
     request.clientId === undefined ? undefined : await ownerOfClientId(services, request.clientId);
   const namesConnection = owner?.kind === "app_connection" && request.acceptsConnection === true;
-  findings.context = { timeMs: services.now(), asked: request, namesConnection };
+  findings.context = {
+    timeMs: services.now(),
+    asked: request,
+    namesConnection,
+    bindings: bindingsOf(confirmationOf(holder)),
+  };
   if (namesConnection) return admitThroughConnection(services, owner.id, request, findings, place);
   const method = await findMethod(services, request, owner, findings.trail);
   place.enter("logins", `method ${method.id}`);

@@ -9,10 +9,12 @@ import { parseTemplate } from "../policy/template.ts";
 import type { Services } from "../services.ts";
 import { Outage } from "../util/errors.ts";
 import { admit, type Grant, grantTo } from "./decide.ts";
+import { requireBinding } from "./issue-token.ts";
 
 export type Verdict =
   | { outcome: "allowed"; grant: Grant }
-  | { outcome: "refused"; checks: Check[] }
+  /** `isAdmitted`: the rules hold, and something after them fails. */
+  | { outcome: "refused"; checks: Check[]; isAdmitted: boolean }
   /** Every rule that could be tried holds, unless time ran out and it `isUntried`. */
   | { outcome: "unknown"; reason: string; isUntried?: true };
 
@@ -32,10 +34,13 @@ export async function replay(
     verifiers: [recalling(verifier, sighting)],
     credential: undefined,
   };
+  let isAdmitted = false;
   try {
     const sharedWork = sighting.names_connection ? new Map<string, unknown>() : undefined;
     const admission = await admit(services, method, presentation, { trail }, sharedWork);
+    isAdmitted = true;
     const grant = await grantTo(services, admission, presentation, trail);
+    requireBinding(grant, sighting.bindings, trail);
     if (lacksBasics(sighting)) return unknown("Its claims were not kept whole.");
     return sighting.asked ? { outcome: "allowed", grant } : unknown("What it asked for was not kept.");
   } catch (error) {
@@ -45,7 +50,7 @@ export async function replay(
     const failed = trail.failedChecks();
     const checks = failed.filter((check) => !mayNeedOmitted(check, sighting));
     return checks.length > 0
-      ? { outcome: "refused", checks }
+      ? { outcome: "refused", checks, isAdmitted }
       : unknown(`${failed[0]?.name} may need a claim that was not kept.`);
   }
 }

@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { SIGHTING_INTERVAL_MS } from "../../activity/inventory.ts";
 import {
   DEFAULT_RETENTION_DAYS,
   rosterKey,
@@ -6,7 +7,7 @@ import {
   type WorkloadRecord,
   workloadsOf,
 } from "../../activity/inventory-records.ts";
-import { folderOf, foldersOf } from "../../activity/login-records.ts";
+import { folderOf, foldersOf, lastUseKey } from "../../activity/login-records.ts";
 import { aliasOf, MAX_WORKLOADS_A_METHOD, type Roster, since } from "../../activity/roster.ts";
 import { blockAt, blockMarksKey } from "../../model/blocks.ts";
 import { methodKey } from "../../model/configuration.ts";
@@ -51,15 +52,20 @@ export interface Coverage {
   warnings: string[];
 }
 
-export function coverageOf({ days }: Retention, someLeftOut: boolean): Coverage {
+export function coverageOf({ days }: Retention, someLeftOut: boolean, missedLogin?: string): Coverage {
   const warnings = [
     days === 0 &&
       "The inventory is off, because workload_retention_days is 0. Nothing is known of who logs in.",
     someLeftOut &&
       `Some workloads were left out of the inventory. It holds up to ${MAX_WORKLOADS_A_METHOD} for each method, and records two a second after that many at once.`,
+    missedLogin !== undefined &&
+      `The method's last login, at ${missedLogin}, is not in the inventory. It came before an upgrade, while the inventory was off, or during an outage.`,
   ].filter((warning) => warning !== false);
   return { incomplete: warnings.length > 0, retention_days: days, warnings };
 }
+
+/** More than a roster holds, because instances that race for it can each store a workload that it lacks. */
+const MAX_READ = 2 * MAX_WORKLOADS_A_METHOD;
 
 async function readWorkloads(
   { store }: Services,
@@ -67,8 +73,9 @@ async function readWorkloads(
   startMs: number,
 ): Promise<WorkloadRecord[]> {
   const records: WorkloadRecord[] = [];
-  for await (const { value } of scan(store, workloadsOf(methodId)))
-    if (Date.parse(value.time) >= startMs) records.push(value);
+  for await (const { value } of scan(store, workloadsOf(methodId))) {
+    if (Date.parse(value.time) >= startMs && records.push(value) === MAX_READ) break;
+  }
   return records.sort((a, b) => (a.workload.subject < b.workload.subject ? -1 : 1));
 }
 
@@ -78,11 +85,15 @@ export async function inventoryOf(
   methodId: number,
 ): Promise<{ records: WorkloadRecord[]; coverage: Coverage }> {
   const retention = await readRetention(services);
-  const [records, roster] = await Promise.all([
+  const [lastUse, records, roster] = await Promise.all([
+    readValue(services.store, lastUseKey(methodId)),
     readWorkloads(services, methodId, retention.startMs),
     readValue(services.store, rosterKey(methodId)),
   ]);
-  return { records, coverage: coverageOf(retention, retained(roster, retention).left_out_on !== undefined) };
+  const someLeftOut = retained(roster, retention).left_out_on !== undefined || records.length === MAX_READ;
+  const newest = Math.max(retention.startMs, ...records.map(({ time }) => Date.parse(time)));
+  const isMissed = !someLeftOut && Date.parse(lastUse ?? "") > newest + 2 * SIGHTING_INTERVAL_MS;
+  return { records, coverage: coverageOf(retention, someLeftOut, isMissed ? lastUse : undefined) };
 }
 
 export interface WorkloadView

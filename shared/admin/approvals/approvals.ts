@@ -65,7 +65,7 @@ export async function presentApproval(
   const ofChange = changeWarnings?.(content.change);
   const ofResult =
     view.status === "pending" && after ? await warningsForApprover?.(after, services) : undefined;
-  const hasPreview = !isInList && view.status === "pending" && kind === methods.kind && before;
+  const hasPreview = !isInList && view.status === "pending" && kind === methods.kind;
   return {
     ...view,
     resource: kind,
@@ -73,7 +73,9 @@ export async function presentApproval(
     before: before ? describe(before) : null,
     after: after ? describe(after) : null,
     warnings: ofResult?.length ? [...(ofChange ?? []), ...ofResult] : ofChange,
-    preview: hasPreview ? await previewChange(services, before as Method, after as Method | null) : undefined,
+    preview: hasPreview
+      ? await previewChange(services, before as Method | null, after as Method | null)
+      : undefined,
   };
 }
 

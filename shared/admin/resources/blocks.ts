@@ -14,6 +14,7 @@ import { isoTime, parseInstant, toSeconds } from "../../util/time.ts";
 import { fillPage, type Page, pageFields } from "../changes/paging.ts";
 import { type AdminContext, type Change, type Resource, type Submitted, submit } from "../changes/submit.ts";
 import type { Transaction } from "../changes/transaction.ts";
+import { freeId } from "../collections/collection.ts";
 import { containsText } from "../collections/common-fields.ts";
 import { countId } from "../collections/id-counters.ts";
 
@@ -61,7 +62,11 @@ export const blocks: Resource<Block> = {
   load: ({ store }, id) => readValue(store, blockKey(id)),
   describe: (block) => ({ ...block }),
   titleOf: ({ subject, method_id }) => `of ${subject.slice(0, 200)} on method ${method_id}`,
-  isUrgent: ({ before, after }) => after !== null && (before === null || endOf(after) > endOf(before)),
+  isUrgent: ({ before, after }) =>
+    after !== null &&
+    (before === null ||
+      endOf(after) > endOf(before) ||
+      (endOf(after) === endOf(before) && after.reason === before.reason)),
 
   changeWarnings({ before, after, isRestore }) {
     if (!before || !after || endOf(after) === endOf(before)) return [];
@@ -76,23 +81,27 @@ export const blocks: Resource<Block> = {
     const now = transaction.services.now();
     // Past the millisecond of its creation, in which a token may have been issued.
     const liftedAt = (block: Block): string =>
-      isoTime(Math.min(endOf(block), Math.max(now, Date.parse(block.created_at) + 1)));
+      isoTime(Math.min(endOf(block), now + Number(Date.parse(block.created_at) === now)));
     // A shorter block may have run out while it waited for approval. The longer one held until now.
     const isLifted = before && (!after || (endOf(after) < endOf(before) && endOf(after) < now));
     const block = isLifted ? { ...(after ?? before), expires_at: liftedAt(before) } : after;
-    if (!block) return;
+    // Only a backup can bring one that ended so long ago.
+    if (!block || keptUntil(endOf(block)) <= now) return;
     countId(transaction, blocks.kind, block.id);
     transaction.writes.push(put(blockKey(block.id), block, expiryOf(endOf(block))));
-    await stageMark(transaction, block);
+    await stageMark(transaction, block, before === null);
   },
 };
 
-async function stageMark({ services, writes }: Transaction, block: Block): Promise<void> {
+async function stageMark({ services, writes }: Transaction, block: Block, isNew: boolean): Promise<void> {
   const key = blockMarksKey(block.method_id);
   const hash = await sha256(block.subject);
   const { [hash]: earlier, ...others }: BlockMarks = (await readValue(services.store, key)) ?? {};
   // One that has ended. The new one covers its tokens too.
-  if (earlier && earlier.id !== block.id) writes.push(remove(blockKey(earlier.id)));
+  const replaced = await currentBlockId(services, block);
+  if (replaced !== undefined && replaced !== block.id) writes.push(remove(blockKey(replaced)));
+  // A creation never waits, so it must never shorten anything, whatever has become of the records.
+  const end = Math.max(endOf(block), isNew && earlier ? (earlier.until ?? Infinity) : 0);
   const kept = Object.entries(others).filter(
     ([, { until }]) => services.now() < keptUntil(until ?? Infinity),
   );
@@ -100,7 +109,7 @@ async function stageMark({ services, writes }: Transaction, block: Block): Promi
     throw conflict(
       `Method ${block.method_id} has ${MAX_FOR_A_METHOD} blocks. Tighten its rules, or disable it.`,
     );
-  kept.push([hash, { id: block.id, until: block.expires_at === null ? null : endOf(block) }]);
+  kept.push([hash, { id: block.id, until: end === Infinity ? null : end }]);
   const lastEnd = Math.max(...kept.map(([, { until }]) => until ?? Infinity));
   writes.push(put(key, Object.fromEntries(kept), expiryOf(lastEnd)));
 }
@@ -110,7 +119,10 @@ export async function currentBlockId(
   { store }: Services,
   { method_id, subject }: Pick<Block, "method_id" | "subject">,
 ): Promise<number | undefined> {
-  return (await readValue(store, blockMarksKey(method_id)))?.[await sha256(subject)]?.id;
+  const id = (await readValue(store, blockMarksKey(method_id)))?.[await sha256(subject)]?.id;
+  // A mark can outlast its record, whose id a restore may then have given to another workload's block.
+  const block = id === undefined ? undefined : await readValue(store, blockKey(id));
+  return block?.method_id === method_id && block.subject === subject ? id : undefined;
 }
 
 export const blockFields = {
@@ -140,17 +152,13 @@ function readTerms(body: unknown, nowMs: number): Omit<Block, "id" | "created_at
   return { method_id, subject, reason, expires_at: end === undefined ? null : isoTime(end) };
 }
 
+/** Even with the same terms it is a change, which makes a waiting request to lift the block stale. */
 function withTerms(
   before: Block,
   { reason, expires_at }: Pick<Block, "reason" | "expires_at">,
   nowMs: number,
 ): Change<Block> {
-  const isSame = reason === before.reason && expires_at === before.expires_at;
-  return {
-    id: before.id,
-    before,
-    after: isSame ? before : { ...before, reason, expires_at, updated_at: isoTime(nowMs) },
-  };
+  return { id: before.id, before, after: { ...before, reason, expires_at, updated_at: isoTime(nowMs) } };
 }
 
 async function findActive(services: Services, id: number | undefined): Promise<Block | undefined> {
@@ -173,7 +181,7 @@ export function createBlock(context: AdminContext, body: JsonObject): Promise<Su
     if (!(await services.store.get(methodKey(terms.method_id)))) throw notFound(`method ${terms.method_id}`);
     const before = await findActive(services, await currentBlockId(services, terms));
     if (before) return withTerms(before, { ...terms, reason: terms.reason ?? before.reason }, now);
-    const id = transaction.next(blocks.kind);
+    const id = await freeId(transaction, { ...blocks, prefix: BLOCKS });
     return { id, before: null, after: { id, ...terms, created_at: isoTime(now), updated_at: isoTime(now) } };
   });
 }

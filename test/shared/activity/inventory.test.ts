@@ -16,7 +16,7 @@ function see({ recorder, now }, method, subjects: string[]) {
     subjects.map((subject) => {
       const proof = { workload: { type: "oidc_generic", issuer: "a", subject }, claims: { sub: subject } };
       const trail = Object.assign(new CheckTrail(), { verified: true, proof });
-      const context = { timeMs: now(), asked: {}, namesConnection: false };
+      const context = { timeMs: now(), asked: {}, namesConnection: false, bindings: [] };
       return recorder.record("request", { outcome: "allowed", reason: null }, { method, trail, context });
     }),
   );
@@ -98,6 +98,9 @@ it("keeps 4 KiB of claims, each whole, and nothing like a credential", async () 
     id: "9".repeat(30),
     upstream: `Bearer ${inner}`,
     sources: { a: { access_token: "opaque-value" } },
+    secret_key: "opaque-value",
+    refresh_tokens: ["opaque-value"],
+    token: { value: "opaque-value" },
     "kubernetes.io": { secret: { name: "kept" } },
   };
   await world.login(method, "job:a", claims);
@@ -105,7 +108,14 @@ it("keeps 4 KiB of claims, each whole, and nothing like a credential", async () 
   await world.login(method, `job:${inner}`);
   const { items, incomplete } = await world.read("/workloads");
   expect([subjectsIn(items), incomplete]).toEqual([["job:a"], true]);
-  expect(items[0].omitted_claims.sort()).toEqual(["groups", "sources", "upstream"]);
+  expect(items[0].omitted_claims.sort()).toEqual([
+    "groups",
+    "refresh_tokens",
+    "secret_key",
+    "sources",
+    "token",
+    "upstream",
+  ]);
   expect(items[0].claims).toMatchObject({
     note: claims.note,
     id: claims.id,
@@ -161,6 +171,14 @@ describe("workload_retention_days", () => {
     await set(null);
     expect((await read("/settings")).workload_retention_days).toBe(0);
     await set(30);
+    const unseen = await wide();
+    await set(0);
+    await login(unseen, "job:a");
+    await set(30);
+    expect(await preview(unseen, {})).toMatchObject({
+      incomplete: true,
+      warnings: [expect.stringContaining("is not in the inventory")],
+    });
     await login(method, "job:unseen");
     expect(subjectsIn((await read("/workloads?q=unseen")).items)).toEqual(["job:unseen"]);
     for (const days of [-1, 366, 1.5, "a week"]) expect((await set(days)).status).toBe(400);

@@ -13,6 +13,7 @@ import {
   type ApprovalStatus,
   RBAC_CHANGE,
 } from "../../../../shared/admin/changes/approval-records.ts";
+import { concernsAnyone } from "../../../../shared/admin/resources/methods/preview.ts";
 import { idInPath } from "../../api.ts";
 import { redirect } from "../replies.ts";
 import { difference } from "../view/difference.ts";
@@ -155,7 +156,9 @@ async function approvalPage(visit: AdminVisit): Promise<Response> {
             codeBlock(JSON.stringify(approval.payload, null, 2), "the payload"),
             html`Approval lets the service do ${code(approval.action)} once, with exactly this.`,
           ),
-      approval.preview && previewSection(visit, approval.preview),
+      approval.preview &&
+        (before || concernsAnyone(approval.preview)) &&
+        previewSection(visit, approval.preview),
       isPending && visit.canWrite && decision(visit, approval),
       section(
         "Details",

@@ -3,7 +3,7 @@ import { counted, excerpt } from "../../../../shared/util/text.ts";
 import type { Visit } from "../visit.ts";
 import { type Content, html } from "./html.ts";
 import { subline, table } from "./lists.ts";
-import { callout, code, folded, muted, section, status } from "./parts.ts";
+import { callout, code, folded, link, muted, section, status } from "./parts.ts";
 import { relativeTime } from "./words.ts";
 
 const MAX_ROWS = 50;
@@ -21,7 +21,7 @@ function subChange({ issued_sub }: PreviewItem): Content {
 
 /** Whom a change would lock out, let in, or leave as they are. */
 export function previewSection(
-  { services }: Visit,
+  { services, url }: Visit,
   preview: Preview,
   title = "What this does to real logins",
 ): Content {
@@ -33,7 +33,11 @@ export function previewSection(
     const rows = items
       .slice(0, MAX_ROWS)
       .map((item) => [
-        [code(excerpt(item.subject, 500)), subline(item.alias)],
+        [
+          code(excerpt(item.subject, 500)),
+          subline(item.alias),
+          item.method_id && subline(link(url(`/methods/${item.method_id}`), `Of method ${item.method_id}`)),
+        ],
         ...(detail ? [detail[1](item)] : []),
         relativeTime(item.last_seen_at, services.now()),
       ]);
@@ -73,6 +77,6 @@ export function previewSection(
         ),
     ],
     retention_days > 0 &&
-      `Tried on each workload's last recorded login of the past ${counted(retention_days, "day")}, and on the latest refusals.`,
+      `Tried on each subject's last recorded login of the past ${counted(retention_days, "day")}, and on the latest refusals.`,
   )}</div>`;
 }

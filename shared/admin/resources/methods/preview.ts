@@ -1,19 +1,16 @@
 import { aliasOf } from "../../../activity/roster.ts";
 import type { Sighting } from "../../../activity/sighting.ts";
 import { identityType } from "../../../identity/registry.ts";
-import { replay, type Verdict } from "../../../login/replay.ts";
-import { type Connection, connectionKey, type Method } from "../../../model/configuration.ts";
-import type { Check } from "../../../policy/checks.ts";
+import type { Verdict } from "../../../login/replay.ts";
+import type { Connection, Method } from "../../../model/configuration.ts";
+import { CHECKS, type Check } from "../../../policy/checks.ts";
 import type { Services } from "../../../services.ts";
-import { RecordCache } from "../../../store/record-cache.ts";
-import { put } from "../../../store/record-io.ts";
-import type { Store } from "../../../store/store.ts";
-import { sharePendingTasks } from "../../../util/async.ts";
 import { isSameJson, type JsonObject } from "../../../util/json.ts";
-import { createPace } from "../../../util/pace.ts";
 import { excerpt } from "../../../util/text.ts";
 import { listRefusals } from "../../activity/refusals.ts";
-import { type Coverage, inventoryOf } from "../../activity/workloads.ts";
+import { type Coverage, coverageOf, inventoryOf, readRetention } from "../../activity/workloads.ts";
+import { createJudge, isAdmitted, type Judge } from "./judge.ts";
+import { clashOf, rivalsOf } from "./rivals.ts";
 
 export const PREVIEW_LISTS = ["kept", "lost", "gained", "unknown", "still_refused"] as const;
 type PreviewList = (typeof PREVIEW_LISTS)[number];
@@ -22,6 +19,8 @@ export interface PreviewItem {
   subject: string;
   alias?: string | undefined;
   last_seen_at: string;
+  /** Only for the workload of another method, whose login the change makes ambiguous. */
+  method_id?: number;
   /** Of one that is refused: those that fail. */
   checks?: Check[];
   /** Of one that is unknown. */
@@ -33,117 +32,156 @@ export interface PreviewItem {
 /** What a change to a method does to the workloads that have logged in, or lately tried to. */
 export interface Preview extends Record<PreviewList, PreviewItem[]>, Coverage {}
 
-/** Well within a request's deadline. */
-const MAX_JUDGING_MS = 12_000;
+export function concernsAnyone({ lost, gained, unknown, kept }: Preview): boolean {
+  return lost.length + gained.length + unknown.length > 0 || kept.some(({ issued_sub }) => issued_sub);
+}
+
 /** These keep a reply within what Lambda can send. */
 const ITEMS_WITH_ALL_CHECKS = 50;
 const MAX_CHECKS = 10;
 const MAX_SUB_LENGTH = 600;
 
-/** Judges recorded logins by one version of a method, and by connections that may not be saved yet. */
-export function judgeBy(
-  services: Services,
-  method: Method,
-  unsaved: Connection[] = [],
-): (sighting: Sighting) => Promise<Verdict> {
-  const { store } = services;
-  const overlay: Store = {
-    // Never from a replica: a preview must know of a change that was just made.
-    async get(key) {
-      const connection = unsaved.find(({ id }) => connectionKey(id) === key);
-      return connection
-        ? { key, value: put(connectionKey(connection.id), connection).value ?? "", revision: "unsaved" }
-        : store.get(key);
-    },
-    list: (prefix, page) => store.list(prefix, page),
-    commit: () => Promise.reject(new TypeError("A preview saves nothing.")),
-  };
-  const records = new RecordCache(overlay, () => 0, sharePendingTasks());
-  const { verifier } = identityType(method.type);
-  const pace = createPace();
-  const leastMicroseconds = 100 + JSON.stringify(method.config).length / 10;
-  let deadline: number | undefined;
-  return async (sighting) => {
-    const startedAt = performance.now();
-    deadline ??= startedAt + MAX_JUDGING_MS;
-    if (startedAt > deadline)
-      return {
-        outcome: "unknown",
-        reason: "The rules took too long to try on every workload.",
-        isUntried: true,
-      };
-    const verdict = await replay({ ...services, records }, method, verifier, sighting);
-    await pace(Math.max(leastMicroseconds, (performance.now() - startedAt) * 1000));
-    return verdict;
-  };
+/** Of other methods' workloads. */
+const MAX_BYSTANDERS = 200;
+
+function add(
+  preview: Preview,
+  list: PreviewList,
+  { workload, time }: Sighting,
+  verdict: Verdict,
+  more: Partial<PreviewItem> = {},
+): void {
+  const items = preview[list];
+  const checks =
+    verdict.outcome === "refused"
+      ? verdict.checks.slice(0, items.length < ITEMS_WITH_ALL_CHECKS ? MAX_CHECKS : 1)
+      : undefined;
+  const reason = verdict.outcome === "unknown" ? verdict.reason : undefined;
+  items.push({
+    subject: workload.subject,
+    alias: aliasOf(workload),
+    last_seen_at: time,
+    checks,
+    reason,
+    ...more,
+  });
 }
 
-/** Null for `after` is a deletion. */
+/** Null for `before` is a creation, and for `after` a deletion. */
 export async function previewChange(
   services: Services,
-  before: Method,
+  before: Method | null,
   after: Method | null,
   unsaved: Connection[] = [],
 ): Promise<Preview> {
-  const [{ records, coverage }, refusals] = await Promise.all([
-    inventoryOf(services, before.id),
-    listRefusals(services, before.id),
-  ]);
-  const refused = coverage.retention_days === 0 ? [] : refusals.flatMap(({ sighting }) => sighting ?? []);
-  const changed = after ?? { ...before, disabled: true };
-  const [judgeNow, judgeThen] = [judgeBy(services, before), judgeBy(services, changed, unsaved)];
-  const untried = untriedFields(before, changed);
-  const moves = before.app_connection_id !== changed.app_connection_id;
+  const { records, coverage } = before
+    ? await inventoryOf(services, before.id)
+    : { records: [], coverage: coverageOf(await readRetention(services), false) };
   const preview: Preview = { kept: [], lost: [], gained: [], unknown: [], still_refused: [], ...coverage };
+  const changed = after ?? (before && { ...before, disabled: true });
+  if (!changed || coverage.retention_days === 0) return preview;
 
-  async function place(sighting: Sighting, hadToken: boolean): Promise<void> {
-    const [now, then] = [await judgeNow(sighting), await judgeThen(sighting)];
-    // It was refused for something that no recorded login shows, or the method has been put right since.
-    if (!hadToken && now.outcome === "allowed") return;
-    const worksNow = hadToken && now.outcome !== "refused";
-    const { workload, time } = sighting;
-    const add = (list: PreviewList, more: Partial<PreviewItem> = {}): void => {
-      if (hadToken || !preview[list].some(({ subject }) => subject === workload.subject))
-        preview[list].push({
-          subject: workload.subject,
-          alias: aliasOf(workload),
-          last_seen_at: time,
-          ...more,
-        });
+  const [judgeNow, judgeThen] = [createJudge(services), createJudge(services, unsaved)];
+  const mayAdmitMore =
+    !changed.disabled &&
+    (!before ||
+      before.disabled ||
+      before.app_connection_id !== changed.app_connection_id ||
+      !isSameJson(before.config, changed.config));
+  const rivals = mayAdmitMore ? await rivalsOf(services, changed) : [];
+  if (before) {
+    const trial = {
+      before,
+      after: changed,
+      judgeNow,
+      judgeThen,
+      rivals,
+      untried: untriedFields(before, changed),
     };
-
-    if (then.outcome === "refused") {
-      const list = worksNow ? "lost" : "still_refused";
-      return add(list, {
-        checks: then.checks.slice(0, preview[list].length < ITEMS_WITH_ALL_CHECKS ? MAX_CHECKS : 1),
-      });
-    }
-    if (then.outcome === "unknown") return add("unknown", { reason: then.reason });
-    const [was, becomes] = [now.outcome === "allowed" ? now.grant : undefined, then.grant];
-    const issued_sub = was &&
-      was.subject !== becomes.subject && {
-        issued_sub: {
-          before: excerpt(was.subject, MAX_SUB_LENGTH),
-          after: excerpt(becomes.subject, MAX_SUB_LENGTH),
-        },
-      };
-    const unshown = becomes.connection.require_binding.filter(
-      (binding) => !was?.connection.require_binding.includes(binding),
-    );
-    const reason =
-      (untried.length > 0 && `Only a real login can try the change to ${untried.join(", ")}.`) ||
-      (unshown.length > 0 &&
-        `The connection requires ${unshown.join(" and ")}, which the workload may not send.`) ||
-      (moves &&
-        sighting.names_connection &&
-        "It logs in with the client id of the connection that the method leaves.");
-    if (reason) add("unknown", { reason, ...issued_sub });
-    else add(worksNow ? "kept" : "gained", { ...issued_sub });
+    for (const record of records) await place(preview, trial, record, true);
+    for (const { sighting } of await listRefusals(services, before.id))
+      if (sighting) await place(preview, trial, sighting, false);
   }
 
-  for (const record of records) await place(record, true);
-  for (const sighting of refused) await place(sighting, false);
+  let bystanders = 0;
+  for (const rival of rivals) {
+    for (const record of (await inventoryOf(services, rival.id)).records) {
+      const clash =
+        record.names_connection &&
+        bystanders < MAX_BYSTANDERS &&
+        (await clashOf(judgeThen, record, rival, [changed]));
+      if (!clash || (await judgeNow(rival, record)).outcome === "refused") continue;
+      const wasRival = before?.app_connection_id === rival.app_connection_id;
+      if (before && wasRival && (await clashOf(judgeNow, record, rival, [before]))?.outcome === "refused")
+        continue;
+      add(preview, clash.outcome === "refused" ? "lost" : "unknown", record, clash, { method_id: rival.id });
+      bystanders++;
+    }
+  }
   return preview;
+}
+
+interface Trial {
+  before: Method;
+  after: Method;
+  judgeNow: Judge;
+  judgeThen: Judge;
+  rivals: Method[];
+  untried: string[];
+}
+
+/** Puts one of the method's own workloads in its list. `hadToken` is false for a login that was refused. */
+async function place(preview: Preview, trial: Trial, sighting: Sighting, hadToken: boolean): Promise<void> {
+  const now = await trial.judgeNow(trial.before, sighting);
+  // It was refused for something that no recorded login shows, or the method has been put right since.
+  if (!hadToken && now.outcome === "allowed") return;
+  const byRules = await trial.judgeThen(trial.after, sighting);
+  const then =
+    byRules.outcome === "refused" ? byRules : ((await obstacleTo(trial, sighting, now)) ?? byRules);
+
+  const worksNow = hadToken && now.outcome !== "refused";
+  const list = (
+    {
+      refused: worksNow ? "lost" : "still_refused",
+      allowed: worksNow ? "kept" : "gained",
+      unknown: "unknown",
+    } as const
+  )[then.outcome];
+  if (!hadToken && preview[list].some(({ subject }) => subject === sighting.workload.subject)) return;
+  const [was, becomes] = [now, byRules].map((verdict) =>
+    verdict.outcome === "allowed" ? verdict.grant.subject : undefined,
+  );
+  const isRenamed =
+    then.outcome !== "refused" && was !== undefined && becomes !== undefined && was !== becomes;
+  const issued_sub = isRenamed && {
+    issued_sub: { before: excerpt(was, MAX_SUB_LENGTH), after: excerpt(becomes, MAX_SUB_LENGTH) },
+  };
+  add(preview, list, sighting, then, { ...issued_sub });
+}
+
+/** What may still stop a login that the changed method would admit. */
+async function obstacleTo(
+  { before, after, judgeThen, rivals, untried }: Trial,
+  sighting: Sighting,
+  now: Verdict,
+): Promise<Verdict | undefined> {
+  if (sighting.names_connection && before.app_connection_id !== after.app_connection_id) {
+    const check: Check = {
+      name: CHECKS.one_method.name,
+      ok: false,
+      expected: "a method of the connection that the login names",
+      presented: `app connection ${before.app_connection_id}`,
+      hint: "It logs in with the client id of the connection that the method leaves. Have it use the method's own first.",
+    };
+    return { outcome: "refused", checks: [check], isAdmitted: false };
+  }
+  // One that is admitted now has had its tokens, so no other method admits it.
+  const clash =
+    sighting.names_connection && !isAdmitted(now)
+      ? await clashOf(judgeThen, sighting, after, rivals)
+      : undefined;
+  if (clash || untried.length === 0) return clash;
+  return { outcome: "unknown", reason: `Only a real login can try the change to ${untried.join(", ")}.` };
 }
 
 /** The fields that change, and that recorded claims cannot be tried against: keys, addresses and the like. */

@@ -11,17 +11,18 @@ import { counted } from "../../../util/text.ts";
 import { inventoryOf } from "../../activity/workloads.ts";
 import { previewItem } from "../../collections/crud.ts";
 import { connections } from "../connections.ts";
+import { createJudge, isAdmitted } from "./judge.ts";
 import { methods } from "./methods.ts";
-import { judgeBy, type Preview, previewChange } from "./preview.ts";
+import { type Preview, previewChange } from "./preview.ts";
 
 // Changes to a method that are not saved: the admin's own, and the tightening that the service proposes.
 
 const connectionChanges = v.optional(listOf(v.custom<JsonObject>(isObject, "must be an object."), 50), []);
 
-/** Beside the patch, `app_connections` can hold changes to connections that go with it, each with its id. */
+/** With no id, it is a new method. Beside the patch, `app_connections` can hold changes to connections that go with it, each with its id. */
 export async function previewPatch(
   services: Services,
-  id: number,
+  id: number | undefined,
   { app_connections, ...patch }: JsonObject,
 ): Promise<Preview> {
   const { before, after } = await previewItem(services, methods, id, patch);
@@ -31,7 +32,7 @@ export async function previewPatch(
     const stored = await connections.load(services, connectionId);
     unsaved.push((await previewItem(services, connections, stored?.id, change)).after);
   }
-  return previewChange(services, before ?? after, after, unsaved);
+  return previewChange(services, before, after, unsaved);
 }
 
 export interface Tightening {
@@ -47,21 +48,14 @@ export interface Tightening {
 /** The narrowest readable rules that admit all who were seen, and nobody whom the method refuses now. */
 export async function proposeTightening(services: Services, method: Method): Promise<Tightening> {
   const { records, coverage } = await inventoryOf(services, method.id);
-  const judge = judgeBy(services, {
-    ...method,
-    disabled: false,
-    token_subject: undefined,
-    token_claims: undefined,
-  });
+  const [judge, enabled] = [createJudge(services), { ...method, disabled: false }];
   const seen: WorkloadRecord[] = [];
   let blocked = 0;
   for (const record of records) {
-    // By the rules alone: what a login asks for has no part in who it is.
-    const verdict = await judge({ ...record, asked: {} });
+    const verdict = await judge(enabled, record);
     if (verdict.outcome === "unknown" && verdict.isUntried) throw conflict(verdict.reason);
-    const [failed] = verdict.outcome === "refused" ? verdict.checks : [];
-    if (failed?.name === CHECKS.not_blocked.name) blocked++;
-    else if (!failed || failed.name === CHECKS.spiffe_subject.name) seen.push(record);
+    if (verdict.outcome === "refused" && verdict.checks[0]?.name === CHECKS.not_blocked.name) blocked++;
+    else if (isAdmitted(verdict)) seen.push(record);
   }
   if (seen.length === 0) {
     throw conflict(

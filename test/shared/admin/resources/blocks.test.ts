@@ -179,6 +179,49 @@ describe("under dual control", () => {
     expect([(await approve(beforeItRanOut)).status, await tokenOf("job:a")]).toEqual([409, undefined]);
   });
 
+  it("a request to lift a block lapses when someone blocks the workload again", async () => {
+    const { block, first, second, approve, clock } = await startWithTwo();
+    const held = await first.admin("DELETE", `/blocks/${(await block({}, first)).body.id}`);
+    clock.advance({ seconds: 1 });
+    expect([(await block({}, second)).status, (await approve(held)).status]).toEqual([200, 409]);
+  });
+
+  it("no restore, which never waits for a new block, can make room for a workload to escape", async () => {
+    const { block, first, method, inHours, clock, tokenOf, approve } = await startWithTwo();
+    const restore = (id: number, subject: string, more = {}) => {
+      const state = {
+        id,
+        method_id: method.id,
+        subject,
+        reason: null,
+        expires_at: null,
+        created_at: inHours(0),
+        updated_at: inHours(0),
+        ...more,
+      };
+      return first.admin("POST", "/restore", { kind: "block", id, state });
+    };
+    // An id that a mark still names goes to a decoy.
+    await block({ subject: "job:other" }, first);
+    await restore(50, "job:a", { expires_at: inHours(-24) });
+    clock.advance({ hours: 2 });
+    await restore(50, "job:decoy");
+    expect([(await block({}, first)).status, await tokenOf("job:a"), await tokenOf("job:decoy")]).toEqual([
+      201,
+      undefined,
+      undefined,
+    ]);
+
+    // An id that the counter has not passed.
+    await restore(2 ** 31, "job:counter");
+    await restore(2 ** 31 + 1, "job:b", { created_at: "2099-01-01T00:00:00.000Z" });
+    await block({ subject: "job:junk", expires_at: inHours(1) }, first);
+    clock.advance({ hours: 2 });
+    expect((await block({ subject: "job:b", expires_at: inHours(1) }, first)).status).toBe(202);
+    await approve(await first.admin("DELETE", `/blocks/${2 ** 31 + 1}`));
+    expect(await tokenOf("job:b")).toBeDefined();
+  });
+
   it("a shortening that is approved after its new end brings back no token", async () => {
     const world = await startWithTwo();
     const { block, first, inHours, clock } = world;

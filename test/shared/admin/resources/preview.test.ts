@@ -1,4 +1,5 @@
 import * as fc from "fast-check";
+import { CompactSign, decodeJwt } from "jose";
 import { describe, expect, it } from "vitest";
 import { narrowRegexes, narrowWildcards } from "../../../../shared/identity/common/proposal.ts";
 import { RegexList } from "../../../../shared/policy/regex.ts";
@@ -109,8 +110,54 @@ describe("a preview", () => {
     const withOwn = (change) => lists({ app_connections: [{ id: own.id, ...change }] });
     expect(await withOwn({ disabled: true })).toEqual({ lost: both });
     expect(await withOwn({ scopes: ["ledger:write"] })).toEqual({ lost: both });
-    expect(await withOwn({ require_binding: ["dpop"] })).toEqual({ unknown: both });
+    expect(await withOwn({ require_binding: ["dpop"] })).toEqual({ lost: both });
     expect((await read(`/app-connections/${own.id}`)).version).toBe(1);
+  });
+
+  it("knows whom it would lock out of the connection's other methods, and so does a new method's", async () => {
+    const world = await start({ subject: "job:a" });
+    const { client, method, wide, read, preview } = world;
+    const other = await wide({ subject: "job:b" });
+    const { id, client_id } = await read(`/app-connections/${method.app_connection_id}`);
+    const through = async (subject: string) =>
+      (
+        await postForm(client, "/oauth/token", {
+          ...GRANTS.exchange(await oidc.token(world, { subject })),
+          client_id,
+        })
+      ).status;
+    expect([await through("job:a"), await through("job:b")]).toEqual([200, 200]);
+
+    const widening = { config: { subject: "job:*" } };
+    const lost = [{ subject: "job:a", method_id: method.id, checks: [{ name: "one_method" }] }];
+    expect(await preview(other, widening)).toMatchObject({ kept: [{ subject: "job:b" }], lost });
+    const twin = { name: "twin", type: oidc.type, app_connection_id: id, config: method.config };
+    expect((await client.admin("POST", "/methods/preview", twin)).body.lost).toMatchObject(lost);
+    const withOwnKeys = { ...twin, config: { ...twin.config, jwks: world.oidc.keys.jwks() } };
+    expect(listsOf((await client.admin("POST", "/methods/preview", withOwnKeys)).body)).toEqual({
+      unknown: ["job:a"],
+    });
+
+    await client.admin("PATCH", `/methods/${other.id}`, widening);
+    expect([await through("job:a"), await through("job:b")]).toEqual([400, 200]);
+    expect((await preview(other, { config: { subject: "job*" } })).lost).toEqual([]);
+  });
+
+  it("goes by the first login after a change, and by times however they are written", async () => {
+    const world = await start({ custom_claim_rules: { env: "old" } });
+    await world.seen("job:a", { env: "old" });
+    await world.client.admin("PATCH", `/methods/${world.method.id}`, {
+      config: { custom_claim_rules: { env: "new" } },
+    });
+    await world.seen("job:a", { env: "new" });
+    const claims = JSON.stringify(
+      decodeJwt(await oidc.token(world, { subject: "job:b", claims: { env: "new" } })),
+    );
+    const oidc_token = await new CompactSign(Buffer.from(claims.replace(/"exp":\d+/, "$&.0")))
+      .setProtectedHeader({ alg: "ES256" })
+      .sign(world.oidc.keys.current.privateKey);
+    await world.client.login({ method_id: world.method.id, oidc_token });
+    expect(await world.lists({ disabled: true })).toEqual({ lost: ["job:a", "job:b"] });
   });
 
   it("refuses a patch that could not be saved, and is open to a viewer", async () => {
