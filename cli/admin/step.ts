@@ -1,5 +1,6 @@
 import type { Preview } from "../../shared/admin/resources/methods/preview.ts";
 import { identityType } from "../../shared/identity/registry.ts";
+import { defaultConnectionAudience } from "../../shared/model/audiences.ts";
 import type { Connection, Method } from "../../shared/model/configuration.ts";
 import { isSameJson, type JsonObject } from "../../shared/util/json.ts";
 import { validate } from "../../shared/util/schema.ts";
@@ -95,9 +96,12 @@ function saysTheSame(kind: Step["kind"], existing: Connection | Method, patch: J
     client_id: existing.client_id,
     disabled: existing.disabled,
   };
+  const ownDefaults: JsonObject =
+    kind === "method" ? {} : { audience: defaultConnectionAudience(existing.id), scopes: [] };
   return Object.entries(patch).every(([field, given]) => {
     if (!Object.hasOwn(stored, field)) return false;
-    if (given === null) return isDefault([field, stored[field]]);
+    if (given === null)
+      return isDefault([field, stored[field]]) || isSameJson(stored[field], ownDefaults[field]);
     return isSameJson(given, stored[field]) || (field === "config" && isSameConfig(method, given));
   });
 }

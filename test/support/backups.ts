@@ -36,6 +36,8 @@ export async function populate(world) {
   });
   await client.admin("POST", "/cluster-issuers", { name: "lab", public_keys });
   await client.admin("POST", "/revocations", { method_id: methods[1].id });
+  await client.admin("POST", "/blocks", { method_id: methods[4].id, subject: "job:blocked", reason: "leak" });
+  await client.admin("PATCH", "/settings", { workload_retention_days: 90 });
   return { methods, deleted, admin: await namedAdmin(world) };
 }
 

@@ -10,6 +10,7 @@ import { scratchDir } from "../support/cli.ts";
 import { createClient } from "../support/client.ts";
 import { forThisTest } from "../support/lifetime.ts";
 import { isActive } from "../support/oauth.ts";
+import { listsOf } from "../support/seen-world.ts";
 
 /** A copy of a fixture's data directory. Format 1 has its store as a list of entries. */
 async function dataDirOf(format: string) {
@@ -84,6 +85,9 @@ describe.each(readdirSync("test/fixtures"))("what was stored in %s", (format) =>
     expect(decodeProtectedHeader(await expectWhole(deployment)).kid).toBe(facts.kid);
     expect((await admin("GET", "/audit")).body.items).toHaveLength(facts.auditEntries ?? 18);
     expect((await admin("GET", `/refusals/${facts.refusedRequest}`)).body.reason).toBe("malformed_token");
+    const feed = (await admin("GET", "/refusals?all=true")).body.items;
+    const refusal = feed.find(({ request_id }) => request_id === facts.refusedRequest);
+    expect((await admin("GET", `/methods/${refusal.method_id}/refusals`)).body.items).toContainEqual(refusal);
     expect((await admin("POST", "/approvals/1/approve")).body.status).toBe("approved");
     expect((await admin("GET", "/methods/3")).body.disabled).toBe(false);
   });
@@ -143,4 +147,39 @@ it("what format 3 added shapes a token, and keeps the tokens of a lost connectio
     other_app_connection_ids: [shaped.connectionId],
   });
   expect(twin.body.warnings.join()).toContain("the same subject as shaped");
+});
+
+it("what format 4 added lists and previews its workloads, and keeps its blocks", async () => {
+  const facts = JSON.parse(readFileSync("test/fixtures/format-4/facts.json", "utf8"));
+  const { issuer, env, adminToken, seen } = facts;
+  const options = { port: 0, issuer, env, now: () => facts.now + 1000, log: () => undefined };
+  const server = await forThisTest(startServer({ ...options, dataDir: await dataDirOf("format-4") }));
+  const client = createClient({ ...server, adminToken });
+  const read = async (path: string) => (await client.admin("GET", path)).body;
+
+  expect(await read("/workloads?q=job:")).toMatchObject({ retention_days: 90, incomplete: false });
+  expect((await read(`/workloads?method_id=${seen.methodId}`)).items).toMatchObject([
+    { subject: "job:blocked", block_id: 1 },
+    { subject: "job:kept", claims: { team: "red" }, block_id: null },
+    { subject: "job:lifted", block_id: null },
+  ]);
+  expect((await read(`/methods/${seen.methodId}`)).workload_count).toBe(3);
+  const preview = await client.admin("POST", `/methods/${seen.methodId}/preview`, {
+    config: { subject: "*", custom_claim_rules: { team: "red" } },
+  });
+  expect(listsOf(preview.body)).toEqual({
+    kept: ["job:kept"],
+    lost: ["job:lifted"],
+    gained: ["other"],
+    still_refused: ["job:blocked"],
+  });
+
+  const statuses = seen.credentials.map(
+    async (oidc_token) => (await client.login({ method_id: seen.methodId, oidc_token })).status,
+  );
+  expect(await Promise.all(statuses)).toEqual([401, 200, 200]);
+  const states = seen.tokens.map((token) =>
+    isActive({ client }, { token: facts.shaped.introspector }, token),
+  );
+  expect(await Promise.all(states)).toEqual([false, true, false]);
 });

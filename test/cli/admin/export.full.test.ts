@@ -1,6 +1,7 @@
 import * as fc from "fast-check";
 import { expect, it } from "vitest";
 import { parseSource, toYaml } from "../../../cli/admin/document.ts";
+import { readPlainYaml } from "../../../cli/admin/plain-yaml.ts";
 import { canonicalJson } from "../../../shared/util/json.ts";
 import { showInvisible } from "../../../shared/util/text.ts";
 import { adminCli } from "../../support/admin-cli.ts";
@@ -51,10 +52,48 @@ it("writes any text, as a value or as a claim's name, so that it reads back the 
     fc.property(record, (method) => {
       const yaml = toYaml({ methods: [method] });
       expect(canonicalJson(parseSource(yaml, "file").value)).toBe(canonicalJson({ methods: [method] }));
+      expect(canonicalJson(readPlainYaml(yaml)?.value ?? { methods: [method] })).toBe(
+        canonicalJson({ methods: [method] }),
+      );
       expect(showInvisible(yaml.replaceAll("\n", ""))).toBe(yaml.replaceAll("\n", ""));
     }),
     runs(3000),
   );
+});
+
+it("reads a large file's text as a small one's, or leaves it to the same parser", async () => {
+  const pieces = [
+    ...YAML_WORDS,
+    ...TYPOGRAPHIC,
+    ..."ab01-+.e:?,[]{}>'\"\\\t ",
+    "a: ",
+    "\n",
+    "\n  ",
+    "\n- ",
+    "0x1",
+    "1e3",
+    "|2",
+    "&x ",
+    "<<: ",
+  ];
+  const start = fc.constantFrom("k: ", "k:\n  ", "k: |\n  ", "k: >\n  ", 'k: "', "k: [");
+  let read = 0;
+  await fc.assert(
+    fc.property(start, fc.array(fc.constantFrom(...pieces), { maxLength: 6 }), (opening, parts) => {
+      const yaml = `${opening}${parts.join("")}${{ '"': '"', "[": "]" }[opening.at(-1)] ?? ""}\nz: 1\n`;
+      const plain = readPlainYaml(yaml);
+      if (!plain) return;
+      read++;
+      expect(JSON.stringify(plain.value)).toBe(JSON.stringify(parseSource(yaml, "file").value));
+    }),
+    runs(20_000),
+  );
+  expect(read).toBeGreaterThan(5000);
+  expect(readPlainYaml("a: [012345, 104729581736450918273, 1.0, 7]")).toEqual({
+    value: { a: ["012345", "104729581736450918273", "1.0", 7] },
+  });
+  for (const odd of ["a: 1\na: 2", "a: “job”", "a: {{b}}", "a: 1\n---\nb: 2"])
+    expect(readPlainYaml(odd)).toBeUndefined();
 });
 
 it("still names a word processor's quotes anywhere but in a description", () => {

@@ -74,11 +74,25 @@ async function adminRequests(world) {
     ...configs.map(([type, config]) =>
       request("POST /methods", 0, named({ type, app_connection_id: 42, config })),
     ),
-    request(
-      "POST /methods/validate",
-      0,
-      named({ type: oidc.type, app_connection_id: 42, config: oidc.config(world), ...settings }),
+    ...["POST /methods/validate", "POST /methods/preview"].map((route) =>
+      request(
+        route,
+        0,
+        named({ type: oidc.type, app_connection_id: 42, config: oidc.config(world), ...settings }),
+      ),
     ),
+    request("POST /methods/:id/preview", job.id, () => ({
+      ...settings,
+      config: { subject: "a" },
+      app_connections: [{ id: 42, disabled: true }],
+    })),
+    request("POST /blocks", 0, (n) => ({
+      method_id: job.id,
+      subject: `job:${n}`,
+      reason: "r",
+      expires_at: "2999-01-05",
+    })),
+    request("PATCH /blocks/:id", 1, () => ({ reason: "r", expires_at: "2999-01-05" })),
     request("POST /methods/:id/explain", job.id, () => login),
     request("POST /revocations", 0, () => ({ jti })),
     request("POST /revocations", 0, () => ({ method_id: job.id })),
@@ -89,7 +103,7 @@ async function adminRequests(world) {
     request("POST /approvals", 0, () => action),
     { ...request("POST /approvals/:id/redeem", approval.id, () => action), isNeverValid: true },
     // Last: an edit may switch dual control on, which holds every later change.
-    request("PATCH /settings", 0, () => ({ dual_control: false })),
+    request("PATCH /settings", 0, () => ({ dual_control: false, workload_retention_days: 30 })),
   ];
 }
 
@@ -118,7 +132,7 @@ it(
       expectContract(world, request, reply);
       // A dry run may fetch an issuer's keys, which are then kept.
       const written = world.commits.flat().filter(({ key }) => !key.startsWith("login/issuer-keys/"));
-      if (reply.status >= 400 || /\/(validate|explain)$/.test(route)) expect(written).toEqual([]);
+      if (reply.status >= 400 || /\/(validate|explain|preview)$/.test(route)) expect(written).toEqual([]);
       return reply;
     }
 
@@ -153,7 +167,9 @@ it("any query or path of an admin's read is answered by the contract", FUZZ_TIME
     { q: "a" },
     { since: "2027-01-05 15:00Z" },
     { cursor: "3:a" },
-    { type: "spiffe" },
+    { type: "spiffe", health: "failing", unused_since: "2027-01-05", too_wide: "true" },
+    { method_id: "1", seen_since: "2027-01-05", cursor: "1.6a.a" },
+    { all: "true", verified: "false", limit: "2" },
   ];
   world.commits.length = 0;
 

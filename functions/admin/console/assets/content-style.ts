@@ -32,6 +32,8 @@ section .empty { padding-block: 1.75rem; }
 .facts > div { display: grid; grid-template-columns: minmax(8.5rem, 24%) 1fr; align-items: baseline; gap: 0 1rem; padding-block: 0.375rem; }
 .facts dt { color: var(--muted); }
 .entries { padding: 0; list-style: none; }
+/* So that an entry which wraps does not pass for two. */
+.entries li { padding-left: 1rem; text-indent: -1rem; }
 .copyable button { margin-left: 0.5rem; }
 .facts .copyable { display: flex; align-items: baseline; }
 .columns .copyable { justify-content: space-between; }
@@ -67,9 +69,10 @@ td button { white-space: nowrap; }
 .tabs a { padding: 0.25rem 0.75rem; border: 1px solid transparent; border-radius: 1rem; color: var(--muted); font-weight: 500; text-decoration: none; }
 .tabs a:hover { color: var(--text); }
 .tabs [aria-current] { border-color: var(--edge); background: var(--card); color: var(--text); }
-.tabs span { font-variant-numeric: tabular-nums; font-weight: 400; }
+.tabs span { margin-left: 0.125rem; font-variant-numeric: tabular-nums; font-weight: 650; }
 .preview section { margin-top: 1.5rem; }
 .preview h3 { margin-top: 1.25rem; }
+.preview .list td:last-child { width: 8rem; min-width: 0; }
 .preview td p + p { margin-top: 0.375rem; }
 .preview + :is(form, .card) { margin-top: 1.5rem; }
 .pager { display: flex; justify-content: end; gap: 0.5rem; }
@@ -141,7 +144,7 @@ summary::marker { color: var(--edge); }
   td { display: grid; grid-template-columns: 5.5rem 1fr; align-items: baseline; gap: 0.5rem; }
   td, .compare tbody :is(th, td) { padding-block: 0.15rem; }
   td::before { content: attr(data-label); color: var(--muted); font-size: 0.8125rem; }
-  .list td:has(.admits), .list:has(.admits) td:first-child { width: auto; }
+  .list td:has(.admits), .list:has(.admits) td:first-child, .preview .list td:last-child { width: auto; }
   .attention .figure { display: inline; margin-right: 0.25rem; font-size: 1.25rem; }
   .list td:first-child { display: block; }
   .list td:first-child::before { content: none; }

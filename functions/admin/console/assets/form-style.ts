@@ -22,6 +22,7 @@ select {
   background-image: linear-gradient(45deg, transparent 50%, var(--muted) 50%), linear-gradient(135deg, var(--muted) 50%, transparent 50%);
   background-position: right 1rem center, right calc(1rem - 5px) center;
 }
+.filters input[type="date"] { height: 2.3rem; }
 input[inputmode="numeric"] { max-width: 10rem; }
 textarea { max-height: 24rem; resize: vertical; field-sizing: content; }
 textarea[rows="2"] { min-height: 3.7rem; }

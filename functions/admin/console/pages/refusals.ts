@@ -57,7 +57,7 @@ export function addRefusalPages(pages: Pages): void {
     }));
     return page(visit, {
       title: "Refusals",
-      lead: "The latest 20 of each method, newest first. Anyone can send an unverified one, so those do not make a method fail.",
+      lead: "The latest 20 of each method, newest first. An unverified one can come from anyone.",
       body: [
         sought &&
           callout(

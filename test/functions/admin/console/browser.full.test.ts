@@ -7,6 +7,7 @@ import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { listenOnLoopback } from "../../../../cli/demo/stand-ins/loopback.ts";
 import { startSts } from "../../../../cli/demo/stand-ins/sts.ts";
 import { PRESETS } from "../../../../functions/admin/console/forms/presets.ts";
+import { sha256 } from "../../../../shared/util/digest.ts";
 import { launchChromium, openTab } from "../../../support/browser.ts";
 import { createAdmin } from "../../../support/console.ts";
 import { GITHUB, playGitHub } from "../../../support/github.ts";
@@ -16,7 +17,7 @@ import { tamper } from "../../../support/tokens.ts";
 import { ACCOUNT, aws, methodFor } from "../../../support/workloads.ts";
 
 const SLOW = { timeout: 900_000 };
-/** A folder. When set, every page is saved there as a picture: light, dark and at phone width. */
+/** A folder. When set, every page is saved there as a picture: light and dark, wide and at phone width. */
 const SCREENSHOTS = process.env.CONSOLE_SCREENSHOTS;
 
 let browser: Awaited<ReturnType<typeof launchChromium>>;
@@ -37,8 +38,8 @@ async function signIn(page, token: string) {
   await press(page, "Sign in");
 }
 
-async function start(tabOptions = {}) {
-  const service = await forThisTest(startTestService({ hosts: github.hosts }));
+async function start(tabOptions = {}, serviceOptions = {}) {
+  const service = await forThisTest(startTestService({ hosts: github.hosts, ...serviceOptions }));
   return { service, ...(await forThisTest(openTab(browser, tabOptions))) };
 }
 
@@ -77,9 +78,11 @@ it.each([
     await press(page, "New method", "link");
     await press(page, "GitHub Actions", "link");
     await page.getByLabel("Name").fill("ledger-deploy");
+    await page.getByLabel("Owner").fill("acme");
+    await page.getByLabel("Repository", { exact: true }).fill("ledger");
+    await page.getByLabel("Repository id").fill("22");
+    await page.getByText("More rules").click();
     await page.getByLabel("Subject optional").fill("repo:acme/ledger:ref:refs/heads/main");
-    await page.getByLabel("Claim", { exact: true }).fill("repository_id");
-    await page.getByLabel("Allowed values").fill("22");
     await press(page, "Create method");
     const script = await page.locator("pre").last().textContent();
 
@@ -113,6 +116,67 @@ it.each([
   },
 );
 
+it.each([true, false])(
+  "an admin sees a workload, tightens its method, reads who would be lost, saves, and blocks another (JavaScript: %s)",
+  SLOW,
+  async (javaScriptEnabled) => {
+    const { service, page, faults } = await start({ javaScriptEnabled });
+    const method = await service.client.createMethod(
+      "oidc_generic",
+      { expected_issuer: GITHUB, subject: "repo:acme/*" },
+      { name: "ci" },
+    );
+    const subjectOf = (repository: string) => `repo:acme/${repository}:ref:refs/heads/main`;
+    const verdicts = (...repositories: string[]) =>
+      Promise.all(
+        repositories.map(async (name) =>
+          service.client.verdict(method, {
+            oidc_token: await github.token(method.audience, { sub: subjectOf(name) }),
+          }),
+        ),
+      );
+    await verdicts("ledger", "billing", "sandbox");
+    await page.goto(service.url);
+    await signIn(page, service.adminToken);
+
+    await press(page, "3 workloads", "link");
+    await press(page, subjectOf("ledger"), "link");
+    expect(await page.locator("pre").textContent()).toContain('"repository_id": "22"');
+    await press(page, "Tighten its method", "link");
+    expect(await page.locator(".after li").allTextContents()).toEqual(
+      ["billing", "ledger", "sandbox"].map(subjectOf),
+    );
+    expect(await page.locator(".tally").textContent()).toContain("0 lost 3 kept");
+
+    await press(page, "Adjust it first", "link");
+    const patterns = page.getByLabel("Subject patterns");
+    await patterns.fill((await patterns.inputValue()).replace(subjectOf("sandbox"), ""));
+    await press(page, "Save changes");
+    expect(await page.locator(".preview .list").first().locator("td:first-child").allTextContents()).toEqual([
+      subjectOf("sandbox"),
+    ]);
+    expect(await verdicts("sandbox")).toEqual(["200"]);
+    await press(page, "Save and lock out 1 workload");
+    expect(await page.getByRole("status").textContent()).toBe("Saved.");
+
+    await press(page, subjectOf("billing"), "link");
+    await Promise.all([
+      page.waitForEvent("load"),
+      page.getByRole("link", { name: "Block", exact: true }).click(),
+    ]);
+    await page.getByLabel("Reason").fill("Its runner was compromised.");
+    await press(page, "Block this workload");
+    expect(await page.locator("tbody").textContent()).toContain("Its runner was compromised.");
+    expect(await verdicts("ledger", "billing", "sandbox", "unseen")).toEqual([
+      "200",
+      "401 workload_blocked",
+      "401 subject_not_allowed",
+      "401 subject_not_allowed",
+    ]);
+    expect(faults).toEqual([]);
+  },
+);
+
 it("an AWS method's snippet signs a request that logs in", SLOW, async () => {
   const { service, page } = await start();
   const sts = await forThisTest(startSts());
@@ -127,7 +191,7 @@ it("an AWS method's snippet signs a request that logs in", SLOW, async () => {
     AWS_SECRET_ACCESS_KEY: role.secretAccessKey,
     AWS_SESSION_TOKEN: role.sessionToken,
   };
-  const script = `${await page.locator("pre").textContent()}\nprintf %s "$CV_JWT"`;
+  const script = `${await page.locator("pre").last().textContent()}\nprintf %s "$CV_JWT"`;
   const { stdout } = await promisify(execFile)("sh", ["-ec", script], { env });
   expect(decodeJwt(stdout).sub).toBe(`${id}:${aws.subject}`);
 });
@@ -191,11 +255,12 @@ describe(
   "every page has no serious axe finding in light or dark, no CSP violation, and fits a phone",
   SLOW,
   () => {
-    async function startTour() {
-      const { service, page, faults } = await start();
+    async function startTour(serviceOptions = {}) {
+      const { service, page, faults } = await start({}, serviceOptions);
       async function inspect(name: string) {
         const save = (look: string) =>
           SCREENSHOTS && page.screenshot({ path: join(SCREENSHOTS, `${name}-${look}.png`), fullPage: true });
+        await save("folded");
         // What is folded away must pass too. Evaluated through the debugger, which the CSP does not govern.
         await page.evaluate(() => {
           for (const details of document.querySelectorAll("details")) details.open = true;
@@ -223,6 +288,13 @@ describe(
         );
         expect.soft(overflow, `${name}, on a phone`).toEqual([]);
         await save("phone");
+        const rowsOfLinks = await page.evaluate(
+          () => new Set([...document.querySelectorAll(".top nav a")].map(({ offsetTop }) => offsetTop)).size,
+        );
+        expect.soft(rowsOfLinks, `${name}, its navigation on a phone`).toBeLessThanOrEqual(2);
+        await page.emulateMedia({ colorScheme: "dark" });
+        await save("phone-dark");
+        await page.emulateMedia({ colorScheme: "light" });
         await page.setViewportSize({ width: 1200, height: 800 });
         expect.soft(faults.splice(0), name).toEqual([]);
       }
@@ -240,8 +312,12 @@ describe(
       await signIn(page, "not-the-token");
       await inspect("sign-in-failed");
       await signIn(page, service.adminToken);
+      await inspect("empty-overview");
       for (const path of [
         "methods",
+        "workloads",
+        "blocks",
+        "expiring",
         "methods/new",
         "refusals",
         "connections",
@@ -275,6 +351,84 @@ describe(
       await page.getByLabel("Name").fill("auditor");
       await press(page, "Create admin");
       await inspect("admin-token");
+    });
+
+    it("on day two", async () => {
+      let daysAgo = 0;
+      const now = () => Date.now() - daysAgo * 86_400_000;
+      const { service, client, page, inspect, visit } = await startTour({ now });
+      const { id } = await client.createConnection({ name: "ledger" });
+      const create = (name: string, config, fields = {}) =>
+        client.createMethod(
+          "oidc_generic",
+          { expected_issuer: GITHUB, ...config },
+          { name, app_connection_id: id, ...fields },
+        );
+      daysAgo = 20;
+      const ci = await create("acme-ci", { subject: "repo:acme/*" }, { tags: ["ci"] });
+      const deploy = await create("ledger-deploy", {
+        custom_claim_rules: { repository: "acme/ledger", environment: ["production", "staging"] },
+      });
+      await create("old-jenkins", { expected_issuer: "https://jenkins.example.com", subject: "*" });
+      const subjectOf = (name: string) => `repo:acme/${name}:ref:refs/heads/main`;
+      async function login(method, sub: string, claims = {}) {
+        const iat = Math.floor(now() / 1000);
+        await client.login({
+          method_id: method.id,
+          oidc_token: await github.token(method.audience, { sub, iat, exp: iat + 600, ...claims }),
+        });
+      }
+      const names = ["ledger", "billing", "reports", "sandbox", "long".repeat(30)];
+      for (; daysAgo > 0; daysAgo--)
+        for (const name of names.slice(0, 1 + ((daysAgo * 3) % 5))) await login(ci, subjectOf(name));
+      await login(ci, subjectOf("ledger"));
+      await login(deploy, "repo:acme/ledger:environment:production", {
+        environment: "production",
+        groups: "a".repeat(5000),
+      });
+      await login(deploy, "repo:acme/ledger:environment:test", { environment: "test" });
+      await client.login({ method_id: ci.id, oidc_token: "junk" });
+      const expires_at = new Date(now() + 3 * 86_400_000).toISOString();
+      await client.admin("POST", "/blocks", {
+        method_id: ci.id,
+        subject: subjectOf("sandbox"),
+        reason: "Its runner was compromised.",
+        expires_at,
+      });
+      const [lead] = [
+        await createAdmin(service, "admin", "ops-lead"),
+        await createAdmin(service, "admin", "security-lead"),
+      ];
+      await signIn(page, lead.token);
+
+      for (const path of [
+        "/workloads",
+        "/workloads?method_id=1&q=nothing",
+        "/blocks",
+        "/expiring",
+        "/methods?sort=-workloads",
+        "/methods?too_wide=true",
+        "/methods/1/tighten",
+        "/methods/3/tighten",
+        "/methods/1/block",
+      ])
+        await visit(path);
+      await visit("/methods/1", "method-with-workloads");
+      await visit("/refusals", "refusals-feed");
+      const hash = await sha256("repo:acme/ledger:environment:production");
+      await visit(`/workloads/2/${hash}`, "workload");
+      await visit(`/methods/2/block?workload=${hash}`, "block-workload");
+      await visit(`/workloads/1/${await sha256(subjectOf("sandbox"))}`, "workload-blocked");
+      await page.goto(`${service.url}/console/methods/2/edit`);
+      await page.getByLabel("Allowed values").nth(1).fill("test");
+      await press(page, "Preview");
+      await inspect("preview");
+
+      await client.admin("PATCH", "/settings", { dual_control: true });
+      const patch = { config: { subject: "repo:acme/*g*" }, token_subject: "ci:{{claims.repository_id}}" };
+      await client.admin("PATCH", "/methods/1", patch, { authorization: `Bearer ${lead.token}` });
+      await visit("/approvals/1", "approval-with-preview");
+      await visit("", "overview");
     });
 
     it("in daily use", async () => {

@@ -161,7 +161,6 @@ export async function otherPageCases(world, measure) {
   const { version } = (await world.server.admin("GET", "/settings")).body;
   await send("POST /admins/settings", "long headers", 303, { form: { version, dual_control: "false" } });
   await send("GET /keys", "long headers", 200);
-  await send("GET ", "long headers", 303);
   await send("ALL /*", "a long path", 404, { path: "/console".padEnd(7 * KIB, "/a") });
   await (await admin.inConsole(measure))("POST /sign-out", "long headers", 303);
   await send("POST /admins/me/token", "long headers", 200);

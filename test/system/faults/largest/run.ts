@@ -15,6 +15,7 @@ import {
 import { formCases, methodPageCases, otherPageCases, signInCases } from "./console-cases.ts";
 import { fillWorld } from "./fill.ts";
 import { filled, KIB } from "./inputs.ts";
+import { inventoryCases } from "./inventory-cases.ts";
 import { costlyRuleCases, documentCases, loginCases, oauthCases, reviewCases } from "./public-cases.ts";
 import { templateCases } from "./template-cases.ts";
 
@@ -42,6 +43,7 @@ const SCRIPTS = [
   formCases,
   otherPageCases,
   templateCases,
+  inventoryCases,
   approvalCases,
   withdrawalCases,
 ];
