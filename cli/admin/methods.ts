@@ -45,8 +45,8 @@ const METHODS: CollectionCommand<Method & Health> = {
     TYPE: (method) => method.type,
     CONNECTION: connectionIdsOf,
     STATE: stateOf,
-    WORKLOADS: (method) => method.workload_count,
     "LAST USED": (method) => method.last_used_at,
+    WORKLOADS: (method) => method.workload_count,
   },
   filters: {
     type: "TYPE",

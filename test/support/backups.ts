@@ -41,11 +41,12 @@ export async function populate(world) {
   return { methods, deleted, admin: await namedAdmin(world) };
 }
 
-/** A backup's records, less the one thing that differs between two deployments with equal content. */
+/** A backup's records, less what differs between two deployments with equal content. */
 export function comparable(backupText: string) {
   return JSON.parse(backupText).records.map(({ state: { sealed_reviewer_token, ...state }, ...record }) => ({
     ...record,
-    state,
+    // Every store has settings from its start, so a restore is their next version there.
+    state: record.kind === "settings" ? { ...state, version: undefined } : state,
     isSealed: Boolean(sealed_reviewer_token),
   }));
 }

@@ -111,7 +111,6 @@ export function addConsole(
     app.on(method, CONSOLE_PATH + path, forAdmins(needs, handler));
   };
   addOverviewPages(pages);
-  pages("GET", "/", "read", async (visit) => redirect(visit, ""));
   pages("POST", "/sign-out", "read", signOut);
   addMethodList(pages);
   // Before /methods/:id, which would take "new" for an id.

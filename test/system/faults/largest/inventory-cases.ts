@@ -37,7 +37,7 @@ export async function inventoryCases(world, measure) {
   for (const rules of ["1,000 regexes", "1,000 long entries", "1,000 claim rules"])
     await api("POST /methods/:id/preview", `${input}, by ${rules}`, 200, {
       parameters,
-      json: { config: world.configs[rules] },
+      json: { config: { allowed_subjects: null, ...world.configs[rules] } },
       says: '"lost":[{',
     });
   await api("POST /methods/preview", "many methods of 1 MB", 200, {
@@ -58,7 +58,6 @@ export async function inventoryCases(world, measure) {
     -1,
   );
   await inConsole("POST /methods/:id/tighten", input, 303, { parameters, form: proposal.values });
-  await inConsole("GET /", "long headers", 303);
 
   const block = await api("POST /blocks", "the longest subject", 201, {
     json: { method_id: method.id, subject: "\x7f".repeat(2048) },
