@@ -54,8 +54,9 @@ function seenAgain({ day, days }: RosterEntry, today: number): Pick<RosterEntry,
   };
 }
 
-function sizeOf(entry: RosterEntry | undefined): number {
-  return entry ? JSON.stringify(entry).length : 0;
+/** With the comma after it. */
+function sizeOf(entry: RosterEntry): number {
+  return JSON.stringify(entry).length + 1;
 }
 
 /**
@@ -80,13 +81,13 @@ export function withWorkloads(
   let room = MAX_ROSTER_CHARACTERS - JSON.stringify([...entries.values()]).length;
   const leftOut: string[] = [];
   for (const entry of newcomers) {
-    const size = sizeOf(entry) + 1;
+    const size = sizeOf(entry);
     const isFull = entries.size >= MAX_WORKLOADS_A_METHOD || size > room;
     const displaced = isFull ? away.pop() : undefined;
     if (displaced) {
       entries.delete(displaced.subject);
       leftOut.push(displaced.subject);
-      room += sizeOf(displaced) + 1;
+      room += sizeOf(displaced);
     }
     if (entries.size >= MAX_WORKLOADS_A_METHOD || size > room) leftOut.push(entry.subject);
     else {

@@ -66,6 +66,17 @@ export function noteOneMethod(ids: number[], trail: CheckTrail): void {
   );
 }
 
+/** Those that still exist, read a few at a time. */
+export async function loadCandidates(
+  ids: number[],
+  load: (id: number) => Promise<Method | undefined>,
+): Promise<Method[]> {
+  const loaded: (Method | undefined)[] = [];
+  for (let at = 0; at < ids.length; at += LOADED_AT_ONCE)
+    loaded.push(...(await Promise.all(ids.slice(at, at + LOADED_AT_ONCE).map(load))));
+  return loaded.filter((method) => method !== undefined);
+}
+
 async function candidatesFor(
   services: Services,
   connectionId: number,
@@ -87,12 +98,8 @@ async function candidatesFor(
     );
   }
 
-  const loaded: (Method | undefined)[] = [];
-  for (let at = 0; at < ids.length; at += LOADED_AT_ONCE) {
-    const some = ids.slice(at, at + LOADED_AT_ONCE);
-    loaded.push(...(await Promise.all(some.map((id) => services.records.get(methodKey(id))))));
-  }
-  const methods = loaded.filter((method): method is Method => method?.app_connection_id === connectionId);
+  const loaded = await loadCandidates(ids, (id) => services.records.get(methodKey(id)));
+  const methods = loaded.filter((method) => method.app_connection_id === connectionId);
   if (methods.length > 0) return methods;
   const trusted = [...new Set(members.flatMap(({ issuer }) => issuer ?? []))];
   throw trail.refusal(

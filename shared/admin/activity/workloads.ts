@@ -76,7 +76,7 @@ async function readWorkloads(
   for await (const { value } of scan(store, workloadsOf(methodId))) {
     if (Date.parse(value.time) >= startMs && records.push(value) === MAX_READ) break;
   }
-  return records.sort((a, b) => (a.workload.subject < b.workload.subject ? -1 : 1));
+  return records;
 }
 
 /** All of one method, by subject. */
@@ -90,6 +90,7 @@ export async function inventoryOf(
     readWorkloads(services, methodId, retention.startMs),
     readValue(services.store, rosterKey(methodId)),
   ]);
+  records.sort((a, b) => (a.workload.subject < b.workload.subject ? -1 : 1));
   const someLeftOut = retained(roster, retention).left_out_on !== undefined || records.length === MAX_READ;
   const newest = Math.max(retention.startMs, ...records.map(({ time }) => Date.parse(time)));
   const isMissed = !someLeftOut && Date.parse(lastUse ?? "") > newest + 2 * SIGHTING_INTERVAL_MS;
@@ -213,7 +214,7 @@ export async function listWorkloads(
     ...coverageOf(retention, someLeftOut),
   });
   const noteLeftOut = (roster: Roster | undefined): void => {
-    someLeftOut ||= (roster?.left_out_on ?? -1) >= dayOf(retention.startMs);
+    someLeftOut ||= retained(roster, retention).left_out_on !== undefined;
   };
   async function matchesOf(id: number): Promise<[position: string, view: WorkloadView][]> {
     const records = (await readWorkloads(services, id, startMs)).filter(({ workload }) =>

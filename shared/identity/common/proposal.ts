@@ -1,6 +1,6 @@
 import { escapeRegex, literalOf } from "../../policy/regex-syntax.ts";
 import { narrowEntries } from "../../policy/review/narrow-entries.ts";
-import type { Constraint } from "../../policy/review/pinning.ts";
+import { type Constraint, regexConstraint } from "../../policy/review/pinning.ts";
 import type { Proof } from "../../policy/verified-identity.ts";
 import { isSameJson, type JsonObject } from "../../util/json.ts";
 import { showInvisible, utf8 } from "../../util/text.ts";
@@ -39,6 +39,12 @@ export function narrowRegexes(values: string[], replaced: Constraint[]): string[
     if (isPrefix) return `^${escapeRegex(text)}.+$`;
     return written.get(text) ?? (matchesOnlyItself(text) ? escapeRegex(text) : exactRegex(text));
   });
+}
+
+/** The patch for a field that lists subjects as regexes. */
+export function tightenSubjects(field: string, current: string[] | undefined, seen: Seen[]): JsonObject {
+  const entries = narrowRegexes(subjectsOf(seen), regexConstraint(field, "sub", current));
+  return { [field]: unlessSame(entries, current) };
 }
 
 /** In place of a rule's wildcards. Undefined when one cannot be written for each value. */

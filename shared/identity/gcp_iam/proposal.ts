@@ -1,14 +1,12 @@
 import type { UnverifiedJwt } from "../../jwt/decode.ts";
-import { regexConstraint } from "../../policy/review/pinning.ts";
 import type { JsonObject } from "../../util/json.ts";
 import {
   exactRegex,
-  narrowRegexes,
   noteIf,
   type Proposal,
   type Seen,
-  subjectsOf,
   text,
+  tightenSubjects,
   unlessSame,
 } from "../common/proposal.ts";
 import type { GcpConfig } from "./config.ts";
@@ -37,9 +35,5 @@ export function tightenForGoogle({ allowed_emails, allowed_subjects }: GcpConfig
       list?.map((email) => email.toLowerCase());
     return { allowed_emails: unlessSame(lower(emails), lower(allowed_emails)) };
   }
-  const entries = narrowRegexes(
-    subjectsOf(seen),
-    regexConstraint("allowed_subjects", "sub", allowed_subjects),
-  );
-  return { allowed_subjects: unlessSame(entries, allowed_subjects) };
+  return tightenSubjects("allowed_subjects", allowed_subjects, seen);
 }

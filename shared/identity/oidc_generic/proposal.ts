@@ -1,7 +1,7 @@
 import type { UnverifiedJwt } from "../../jwt/decode.ts";
 import { claimTexts, formatClaimPath } from "../../policy/claim-path.ts";
 import { MAX_READABLE_ENTRIES } from "../../policy/review/narrow-entries.ts";
-import { regexConstraint, wildcardConstraint } from "../../policy/review/pinning.ts";
+import { wildcardConstraint } from "../../policy/review/pinning.ts";
 import type { JsonObject } from "../../util/json.ts";
 import { utf8 } from "../../util/text.ts";
 import {
@@ -14,6 +14,7 @@ import {
   type Seen,
   subjectsOf,
   text,
+  tightenSubjects,
   unlessSame,
 } from "../common/proposal.ts";
 import type { OidcConfig } from "./config.ts";
@@ -76,11 +77,8 @@ export function tightenForAnyIssuer(config: OidcConfig, seen: Seen[]): JsonObjec
   const system = systemOf(seen[0]?.claims ?? {});
   if (system?.subjectHolds) return tightenClaims(config, seen, system.pins);
   const { allowed_subjects, subject } = config;
+  if (allowed_subjects) return tightenSubjects("allowed_subjects", allowed_subjects, seen);
   const subjects = subjectsOf(seen);
-  if (allowed_subjects) {
-    const entries = narrowRegexes(subjects, regexConstraint("allowed_subjects", "sub", allowed_subjects));
-    return { allowed_subjects: unlessSame(entries, allowed_subjects) };
-  }
   const replaced = wildcardConstraint("subject", "sub", subject);
   const [only, another] = narrowWildcards(subjects, replaced) ?? [];
   if (only !== undefined && another === undefined) return { subject: only };

@@ -1,17 +1,8 @@
 import type { UnverifiedJwt } from "../../jwt/decode.ts";
 import { parseSpiffeId } from "../../model/spiffe-id.ts";
-import { regexConstraint } from "../../policy/review/pinning.ts";
 import type { JsonObject } from "../../util/json.ts";
 import { withoutTrailingSlash } from "../../util/text.ts";
-import {
-  exactRegex,
-  narrowRegexes,
-  type Proposal,
-  type Seen,
-  subjectsOf,
-  text,
-  unlessSame,
-} from "../common/proposal.ts";
+import { exactRegex, type Proposal, type Seen, text, tightenSubjects } from "../common/proposal.ts";
 import type { SpiffeConfig } from "./config.ts";
 
 export function proposeForSpiffe({ claims }: UnverifiedJwt): Proposal | undefined {
@@ -37,6 +28,5 @@ export function proposeForSpiffe({ claims }: UnverifiedJwt): Proposal | undefine
 }
 
 export function tightenForSpiffe({ allowed_spiffe_ids: current }: SpiffeConfig, seen: Seen[]): JsonObject {
-  const entries = narrowRegexes(subjectsOf(seen), regexConstraint("allowed_spiffe_ids", "sub", current));
-  return { allowed_spiffe_ids: unlessSame(entries, current) };
+  return tightenSubjects("allowed_spiffe_ids", current, seen);
 }

@@ -33,10 +33,9 @@ export function narrowEntries(values: string[], replaced: Constraint[]): NarrowE
     if (showInvisible(value) !== value) continue;
     for (const { index: at } of value.slice(0, 256).matchAll(/[:/@._-](?=[^:/])/g)) {
       const start = value.slice(0, at + 1);
-      sharers
-        .set(start, sharers.get(start) ?? [])
-        .get(start)
-        ?.push(index);
+      const members = sharers.get(start) ?? [];
+      members.push(index);
+      sharers.set(start, members);
     }
   }
 

@@ -20,11 +20,7 @@ function subChange({ issued_sub }: PreviewItem): Content {
 }
 
 /** Whom a change would lock out, let in, or leave as they are. */
-export function previewSection(
-  { services, url }: Visit,
-  preview: Preview,
-  title = "What this does to real logins",
-): Content {
+export function previewSection({ services, url }: Visit, preview: Preview): Content {
   const { kept, lost, gained, unknown, still_refused, retention_days, warnings } = preview;
   function list(
     items: PreviewItem[],
@@ -53,7 +49,7 @@ export function previewSection(
   const isEmpty = [kept, lost, gained, unknown, still_refused].every(({ length }) => length === 0);
 
   return html`<div class="preview">${section(
-    title,
+    "What this does to real logins",
     [
       warnings.map((warning) => callout("warn", "This may not be everyone", warning)),
       isEmpty

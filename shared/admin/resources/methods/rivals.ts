@@ -1,5 +1,5 @@
 import type { Sighting } from "../../../activity/sighting.ts";
-import { MAX_CANDIDATES, noteOneMethod } from "../../../login/choose-method.ts";
+import { loadCandidates, MAX_CANDIDATES, noteOneMethod } from "../../../login/choose-method.ts";
 import type { Verdict } from "../../../login/replay.ts";
 import { type Method, methodKey, methodsOfConnection } from "../../../model/configuration.ts";
 import { CheckTrail } from "../../../policy/checks.ts";
@@ -20,12 +20,7 @@ export async function rivalsOf({ store }: Services, method: Method): Promise<Met
   for await (const { value } of scan(store, methodsOfConnection(method.app_connection_id))) {
     if (value.issuer === issuer && value.id !== method.id && ids.push(value.id) > MAX_CANDIDATES) return [];
   }
-  const rivals: Method[] = [];
-  for (let at = 0; at < ids.length; at += 20) {
-    const some = await Promise.all(ids.slice(at, at + 20).map((id) => readValue(store, methodKey(id))));
-    rivals.push(...some.filter((rival) => rival !== undefined));
-  }
-  return rivals;
+  return loadCandidates(ids, (id) => readValue(store, methodKey(id)));
 }
 
 /** Many clusters share an issuer's name, and only a real login shows whether one's keys fit the other's token. */
