@@ -19,7 +19,7 @@ const LAYERS = {
     ["util/"],
   ],
   "shared/admin/": [
-    ["backup/", "approvals/"],
+    ["backup/", "approvals/", "secret/", "sign-in/"],
     ["resources/"],
     ["activity/"],
     ["collections/"],

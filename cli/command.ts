@@ -56,9 +56,9 @@ export function readArguments<const Known extends Flags>(
   return parsed;
 }
 
-export function readPort(flag: string, value: string): number {
-  if (!/^\d{1,5}$/.test(value) || Number(value) > 65_535)
-    throw usageError(`${flag} must be a number from 0 to 65535.`);
+export function readPort(flag: string, value: string, lowest = 0): number {
+  if (!/^\d{1,5}$/.test(value) || Number(value) < lowest || Number(value) > 65_535)
+    throw usageError(`${flag} must be a number from ${lowest} to 65535.`);
   return Number(value);
 }
 

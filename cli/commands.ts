@@ -30,6 +30,14 @@ export const COMMANDS: Record<string, CommandEntry> = {
     summary: "See all six identity types log in, against local stand-ins",
     load: () => import("./demo/demo.ts"),
   },
+  login: {
+    summary: "Sign in through the browser, for the admin commands",
+    load: async () => ({ run: (await import("./admin/login.ts")).login }),
+  },
+  logout: {
+    summary: "End that sign-in",
+    load: async () => ({ run: (await import("./admin/login.ts")).logout }),
+  },
   methods: {
     summary: "Manage, preview and tighten methods, and explain a login",
     load: async () => ({ run: (await import("./admin/methods.ts")).methods }),
@@ -67,28 +75,32 @@ export const COMMANDS: Record<string, CommandEntry> = {
     load: async () => ({ run: (await import("./admin/take-back.ts")).revoke }),
   },
   admins: {
-    summary: "Manage named admins",
+    summary: "Manage and suspend named admins",
     load: async () => ({ run: (await import("./admin/collection-commands.ts")).admins }),
   },
   approvals: {
     summary: "Approve or reject changes under dual control",
-    load: async () => ({ run: (await import("./admin/oversight.ts")).approvals }),
+    load: async () => ({ run: (await import("./admin/approvals.ts")).approvals }),
   },
   settings: {
-    summary: "Set dual control, the bootstrap token and the inventory",
-    load: async () => ({ run: (await import("./admin/oversight.ts")).settings }),
+    summary: "Set single sign-on, dual control, the bootstrap token and the inventory",
+    load: async () => ({ run: (await import("./admin/settings.ts")).settings }),
   },
   audit: {
-    summary: "List or export the audit trail",
-    load: async () => ({ run: (await import("./admin/oversight.ts")).audit }),
+    summary: "List, export or verify the audit trail",
+    load: async () => ({ run: (await import("./admin/audit.ts")).audit }),
   },
   whoami: {
     summary: "Show who the admin token stands for",
-    load: async () => ({ run: (await import("./admin/oversight.ts")).whoami }),
+    load: async () => ({ run: (await import("./admin/settings.ts")).whoami }),
   },
   keys: {
     summary: "List, rotate or withdraw signing keys",
     load: async () => ({ run: (await import("./admin/keys.ts")).keys }),
+  },
+  secret: {
+    summary: "Encrypt stored credentials anew, after a change of TOKENFERRY_SECRET",
+    load: async () => ({ run: (await import("./admin/secret.ts")).secret }),
   },
   backup: {
     summary: "Save all configuration, with its ids",

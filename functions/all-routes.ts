@@ -1,5 +1,6 @@
+import type { AdminSettings } from "../shared/admin/access/bootstrap.ts";
 import { VERIFIERS } from "../shared/identity/registry.ts";
-import { type AdminSettings, adminRoutes } from "./admin/routes.ts";
+import { adminRoutes } from "./admin/routes.ts";
 import { exchangeRoutes } from "./exchange/routes.ts";
 import type { Routes } from "./http/app.ts";
 import { loginRouteFor } from "./identity/login.ts";

@@ -7,7 +7,7 @@ import { RecordCache } from "./store/record-cache.ts";
 import { Sealer } from "./store/sealer.ts";
 
 /** The platform, and the state that one instance keeps between requests. */
-export interface Services extends Omit<Platform, "secret"> {
+export interface Services extends Omit<Platform, "secret" | "previousSecret"> {
   records: RecordCache;
   keyRing: KeyRing;
   issuerKeys: IssuerKeyCache;
@@ -16,9 +16,9 @@ export interface Services extends Omit<Platform, "secret"> {
   recorder: Recorder;
 }
 
-export function createServices({ secret, ...platform }: Platform): Services {
+export function createServices({ secret, previousSecret, ...platform }: Platform): Services {
   const records = new RecordCache(platform.store, platform.now, platform.coalesce);
-  const sealer = new Sealer(secret);
+  const sealer = new Sealer(secret, previousSecret);
   return {
     ...platform,
     records,

@@ -3,13 +3,14 @@ import { addressKind } from "../../shared/net/address.ts";
 import { type JsonObject, parseTrustedObject } from "../../shared/util/json.ts";
 import { withoutTrailingSlash } from "../../shared/util/text.ts";
 import { CommandError, EXIT, usageError } from "../command.ts";
+import { type Slot, slotFor } from "../disk-cache.ts";
 
 export const API_FLAGS = { url: { type: "string" }, json: { type: "boolean" } } as const;
 
 export const API_HELP = `  --url URL   The service (default TOKENFERRY_URL)
   --json      Print JSON, for scripts
 
-The admin token comes from TOKENFERRY_ADMIN_TOKEN.`;
+The admin token comes from TOKENFERRY_ADMIN_TOKEN, or else from tokenferry login.`;
 
 /** The service answered, and said no. */
 export class ApiError extends CommandError {
@@ -54,11 +55,22 @@ export interface AdminClient {
   all<Item = JsonObject>(path: string, query?: Query): Promise<Item[]>;
 }
 
-export function adminClient(urlFlag: string | undefined): AdminClient {
-  const url = serviceUrl(urlFlag ?? process.env.TOKENFERRY_URL);
-  const token = process.env.TOKENFERRY_ADMIN_TOKEN?.trim();
-  if (!token || !/^[!-~]+$/.test(token))
-    throw usageError("Set TOKENFERRY_ADMIN_TOKEN to an admin token, and nothing else.");
+/** Where `tokenferry login` keeps its token. It is sent to that one URL alone. */
+export function loginSlot(url: string): Promise<Slot<string> | undefined> {
+  return slotFor(["admin login", url]);
+}
+
+async function findToken(url: string): Promise<string> {
+  const token = process.env.TOKENFERRY_ADMIN_TOKEN?.trim() || (await (await loginSlot(url))?.read());
+  if (typeof token === "string" && /^[!-~]+$/.test(token)) return token;
+  throw usageError(
+    "Set TOKENFERRY_ADMIN_TOKEN to an admin token, and nothing else, or run tokenferry login.",
+  );
+}
+
+export function adminClient(urlFlag: string | undefined, givenToken?: string): AdminClient {
+  const url = serviceUrl(urlFlag);
+  let token = givenToken;
 
   const client: AdminClient = {
     url,
@@ -68,6 +80,7 @@ export function adminClient(urlFlag: string | undefined): AdminClient {
       body?: unknown,
       headers?: Record<string, string>,
     ): Promise<ApiReply<Body>> {
+      token ??= await findToken(url);
       const { status, text } = await send(`${url}/workload-identity${path}`, {
         method,
         headers: { authorization: `Bearer ${token}`, "content-type": "application/json", ...headers },
@@ -121,7 +134,7 @@ export async function* upTo<Item>(
 }
 
 function serviceUrl(given: string | undefined): string {
-  const text = given?.trim() ?? "";
+  const text = (given ?? process.env.TOKENFERRY_URL)?.trim() ?? "";
   if (!/^https?:\/\//.test(text) || !URL.canParse(text))
     throw usageError("Set TOKENFERRY_URL, or pass --url, to the service's URL: https://id.example.com");
   const { protocol, hostname, username, password } = new URL(text);
@@ -131,7 +144,7 @@ function serviceUrl(given: string | undefined): string {
   return withoutTrailingSlash(text);
 }
 
-async function send(url: string, init: RequestInit): Promise<{ status: number; text: string }> {
+export async function send(url: string, init: RequestInit): Promise<{ status: number; text: string }> {
   try {
     // Not followed: a redirect would carry the token elsewhere.
     const response = await fetch(url, { ...init, redirect: "manual", signal: AbortSignal.timeout(40_000) });

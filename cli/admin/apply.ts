@@ -1,28 +1,14 @@
 import { setFlagsFromString } from "node:v8";
-import { type Actor, isSameActor } from "../../shared/admin/access/actor.ts";
-import type { ApprovalView } from "../../shared/admin/approvals/approvals.ts";
-import { linkProblem } from "../../shared/admin/resources/methods/links.ts";
-import { defaultConnectionAudience } from "../../shared/model/audiences.ts";
-import type { Connection, Method } from "../../shared/model/configuration.ts";
-import { canonicalJson, type JsonObject } from "../../shared/util/json.ts";
+import type { Method } from "../../shared/model/configuration.ts";
 import { counted } from "../../shared/util/text.ts";
-import { type Command, CommandError, EXIT, usageError } from "../command.ts";
-import type { AdminClient } from "./api-client.ts";
+import { type Command, CommandError, usageError } from "../command.ts";
+import { carryOut, type Outcome } from "./carry-out.ts";
 import { singleCommand } from "./command-group.ts";
-import { foldedName, readConfigFile } from "./config-file.ts";
+import { readConfigFile } from "./config-file.ts";
 import { printLine, printWarning } from "./output.ts";
 import { makePlan, type Plan } from "./plan.ts";
-import { linkFields } from "./plan-methods.ts";
 import { admitsLines, previewLines } from "./preview-lines.ts";
-import { asStored, type ListedMethod, PATH_OF, type Step } from "./step.ts";
-
-interface Outcome {
-  result: "planned" | "done" | "waiting" | "failed" | "not tried";
-  detail?: string;
-  /** Of a record that was created, or will be once it is approved. */
-  id?: number | undefined;
-  client_id?: string | undefined;
-}
+import type { Step } from "./step.ts";
 
 const SIGN = { create: "+", update: "~", delete: "-" };
 
@@ -75,85 +61,6 @@ function printPlan({ steps, unchanged, warnings }: Plan): void {
   );
 }
 
-/** A record without what the service chooses anew for each request. */
-function essence(record: JsonObject | null | undefined): string {
-  const { id, client_id, created_at, updated_at, reviewer_token_nonce, audience, ...rest } = record ?? {};
-  return canonicalJson({
-    ...rest,
-    audience: audience === defaultConnectionAudience(id) ? undefined : audience,
-  });
-}
-
-function isRequestFor(approval: ApprovalView, step: Step): boolean {
-  const isSameRecord = step.existing
-    ? approval.resource_id === step.existing.id && approval.before?.version === step.existing.version
-    : !approval.before;
-  return approval.resource === step.kind && isSameRecord && essence(approval.after) === essence(step.after);
-}
-
-/** Not someone else's: a request may hold a reviewer token, which cannot be compared. */
-async function ownPendingRequests(api: AdminClient): Promise<ApprovalView[]> {
-  const [me, pending] = await Promise.all([
-    api.get<Actor>("/whoami"),
-    api.all<ApprovalView>("/approvals", { status: "pending" }),
-  ]);
-  return pending.filter(({ requested_by }) => isSameActor(requested_by, me));
-}
-
-/** Stops at the first failure. Under dual control a step waits, and so do those that build on it. */
-async function carryOut(
-  api: AdminClient,
-  { steps, connections }: Plan,
-): Promise<{ outcomes: Outcome[]; exitCode: number }> {
-  const live = new Map(connections.map((connection) => [foldedName(connection.name), connection]));
-  const pending = steps.length > 0 ? await ownPendingRequests(api) : [];
-  const outcomes: Outcome[] = [];
-
-  async function take(step: Step): Promise<Outcome> {
-    const { action, kind, existing } = step;
-    const asked = pending.find((approval) => isRequestFor(approval, step));
-    const idsOf = (record: JsonObject | null | undefined): Pick<Outcome, "id" | "client_id"> =>
-      action === "create" ? { id: Number(record?.id), client_id: String(record?.client_id) } : {};
-    if (asked) return { result: "waiting", detail: `approval ${asked.id}`, ...idsOf(asked.after) };
-
-    const linked = step.connections?.flatMap((name) => live.get(name) ?? []);
-    const lacksConnection =
-      linked &&
-      (linked.length !== step.connections?.length ||
-        linkProblem(step.after as unknown as Method, asStored(existing as ListedMethod | undefined), linked));
-    const followsHeldStep = outcomes.some(({ result }) => result === "waiting");
-    if (followsHeldStep && (lacksConnection || (kind === "app_connection" && action === "delete"))) {
-      return { result: "waiting", detail: "run apply again once the others are approved" };
-    }
-
-    const path = PATH_OF[kind] + (existing ? `/${existing.id}` : "");
-    const body = linked ? { ...step.body, ...linkFields(linked.map(({ id }) => id)) } : step.body;
-    const verb = { create: "POST", update: "PATCH", delete: "DELETE" }[action];
-    const reply = await api.call<Connection & Pick<ApprovalView, "after">>(
-      verb,
-      path,
-      body,
-      existing ? { "if-match": `"${existing.version}"` } : {},
-    );
-    if (reply.isHeld)
-      return { result: "waiting", detail: `approval ${reply.body.id}`, ...idsOf(reply.body.after) };
-    if (kind === "app_connection" && action !== "delete") live.set(foldedName(step.name), reply.body);
-    return { result: "done", ...idsOf({ ...reply.body }) };
-  }
-
-  let exitCode: number = EXIT.ok;
-  for (const step of steps) {
-    try {
-      outcomes.push(exitCode === EXIT.ok ? await take(step) : { result: "not tried" });
-    } catch (error) {
-      if (!(error instanceof CommandError)) throw error;
-      outcomes.push({ result: "failed", detail: error.message });
-      exitCode = error.exitCode;
-    }
-  }
-  return { outcomes, exitCode };
-}
-
 function printOutcomes(steps: Step[], outcomes: Outcome[]): void {
   for (const [index, step] of steps.entries()) {
     const { result, detail, id, client_id } = outcomes[index] as Outcome;
@@ -170,6 +77,11 @@ function printOutcomes(steps: Step[], outcomes: Outcome[]): void {
         ? "Applied."
         : `Applied ${done} of ${steps.length}. It is safe to run this again.`,
     );
+  const approvals = new Set(outcomes.flatMap(({ approval_id }) => approval_id ?? []));
+  if (approvals.size > 0)
+    console.log(
+      `The rest waits for another admin, who runs: tokenferry approvals approve ${[...approvals].join(" ")}`,
+    );
 }
 
 export const apply: Command = singleCommand(
@@ -178,7 +90,8 @@ export const apply: Command = singleCommand(
     summary: `Makes app connections and methods match a YAML or JSON file (-f, or - for stdin), by name.
 An entry with a new name, and a record's id and client id as export prints them, renames that record.
 It validates everything and prints the plan first, with the workloads that each change would lock out.
---fail-on-lockout then changes nothing, and exits with 1. --prune deletes what the file's lists leave out.`,
+--fail-on-lockout then changes nothing, and exits with 1. --prune deletes what the file's lists leave out.
+Under dual control, all of its changes wait for one approval.`,
     options: { file: "FILE" },
     switches: ["dry-run", "prune", "fail-on-lockout"],
     async run({ api, options, switches, show }) {
@@ -189,10 +102,8 @@ It validates everything and prints the plan first, with the workloads that each 
       if (!switches.has("json")) printPlan(plan);
       const isDry = switches.has("dry-run");
       const lockout = switches.has("fail-on-lockout") && lockoutIn(plan);
-      const { outcomes, exitCode } =
-        isDry || lockout
-          ? { outcomes: plan.steps.map((): Outcome => ({ result: "planned" })), exitCode: EXIT.ok }
-          : await carryOut(api, plan);
+      const outcomes =
+        isDry || lockout ? plan.steps.map((): Outcome => ({ result: "planned" })) : await carryOut(api, plan);
 
       // Without the bodies, which may hold a reviewer token.
       const steps = plan.steps.map((step, index) => {
@@ -206,6 +117,7 @@ It validates everything and prints the plan first, with the workloads that each 
           admits: admitsOf(step),
           previews,
           ...outcomes[index],
+          exitCode: undefined,
         };
       });
       show({ steps, unchanged: plan.unchanged, warnings: plan.warnings }, () => {
@@ -214,7 +126,7 @@ It validates everything and prints the plan first, with the workloads that each 
         else printOutcomes(plan.steps, outcomes);
       });
       if (lockout) throw new CommandError(`${lockout} Nothing was changed.`);
-      return exitCode;
+      return outcomes.find(({ exitCode }) => exitCode)?.exitCode;
     },
   },
   "tokenferry apply -f tokenferry.yaml --dry-run",

@@ -1,4 +1,4 @@
-import type { ApprovalView } from "../../shared/admin/approvals/approvals.ts";
+import type { ApprovalView } from "../../shared/admin/approvals/approval-views.ts";
 import { isObject, type JsonObject, withoutUndefined } from "../../shared/util/json.ts";
 import { CommandError, usageError } from "../command.ts";
 import type { AdminClient, Query } from "./api-client.ts";

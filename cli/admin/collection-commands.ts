@@ -1,4 +1,5 @@
 import type { Admin } from "../../shared/admin/access/access-records.ts";
+import type { AdminState, Suspension } from "../../shared/admin/access/standing.ts";
 import type { ClusterIssuer } from "../../shared/admin/resources/cluster-issuers.ts";
 import type { Setup } from "../../shared/admin/resources/consumer-setup.ts";
 import { CONSUMER_NAMES, consumerNamed } from "../../shared/consumers/all.ts";
@@ -18,7 +19,7 @@ import {
   switchActions,
 } from "./collection-actions.ts";
 import { type Action, commandGroup } from "./command-group.ts";
-import { printWarning } from "./output.ts";
+import { printTable, printWarning } from "./output.ts";
 
 const CONNECTIONS: CollectionCommand<Connection> = {
   ...CONNECTIONS_AT,
@@ -69,15 +70,16 @@ export const connections: Command = commandGroup(
   "tokenferry app-connections create --name ledger --scopes ledger:read,ledger:write",
 );
 
-const ADMINS: CollectionCommand<Admin & { active: boolean }> = {
+const ADMINS: CollectionCommand<Admin & { active: boolean; state?: AdminState }> = {
   path: "/admins",
   label: "admin",
   columns: {
     ID: (admin) => admin.id,
     NAME: (admin) => admin.name,
     ROLE: (admin) => admin.role,
-    STATE: ({ active, disabled }) => (active ? "active" : disabled ? "disabled" : "expired"),
+    STATE: ({ state, active, disabled }) => state ?? (active ? "active" : disabled ? "disabled" : "expired"),
     EXPIRES: (admin) => admin.expires_at,
+    "SIGNS IN WITH": (admin) => admin.sso?.issuer ?? "a token",
   },
   fields: { name: "NAME", role: "admin|viewer", "expires-at": "TIME" },
 };
@@ -87,6 +89,32 @@ export const admins: Command = commandGroup(
   {
     ...collectionActions(ADMINS),
     ...switchActions(ADMINS, "Revokes the admin's token, and keeps the record."),
+    suspend: {
+      summary:
+        "Shuts a leaver or a stolen token out at once, even under dual control. Only a named admin may.",
+      argument: ID_OR_NAME,
+      options: { reason: "TEXT" },
+      run: async (call) =>
+        change(call, "POST", `${await pathOf(call.api, ADMINS, call.argument)}/suspend`, call.options),
+    },
+    unsuspend: {
+      summary: "Undoes suspend. For an admin who has been deleted since, give the id.",
+      argument: ID_OR_NAME,
+      run: async (call) => change(call, "POST", `${await pathOf(call.api, ADMINS, call.argument)}/unsuspend`),
+    },
+    suspensions: {
+      summary: "Lists the suspensions that are in force, those of deleted admins too.",
+      run: async ({ api, show }) =>
+        show(await api.all<Suspension>("/suspensions"), (items) =>
+          printTable(items, {
+            ID: (item) => item.admin_id,
+            NAME: (item) => item.name,
+            SINCE: (item) => item.suspended_at,
+            BY: (item) => item.suspended_by.name,
+            REASON: (item) => item.reason,
+          }),
+        ),
+    },
     "replace-token": {
       summary: "Gives you a new token, and ends your old one.",
       run: (call) => change(call, "POST", "/admins/me/token"),

@@ -7,6 +7,8 @@ export interface Invocation {
   /** Made on first use, so that a local command needs no URL or token. */
   readonly api: AdminClient;
   argument: string;
+  /** Of an action that takes several. */
+  allArguments: string[];
   /** By their names with underscores, as the API has them. */
   options: Record<string, string | undefined>;
   switches: Set<string>;
@@ -18,7 +20,7 @@ export interface Invocation {
 
 export interface Action {
   summary: string;
-  /** The name of its one argument, if it takes one. */
+  /** The name of its argument, if it takes one. With "..." at the end, it takes several. */
   argument?: string;
   /** Flags with a value, each with a word for that value. */
   options?: Record<string, string>;
@@ -57,11 +59,11 @@ async function perform(action: Action, args: string[], help: string): Promise<nu
     args,
     { ...flags, ...API_FLAGS },
     help,
-    action.argument ? 1 : 0,
+    action.argument?.endsWith("...") ? Infinity : action.argument ? 1 : 0,
   );
   const [argument = ""] = positionals;
   if (action.argument && !action.argument.startsWith("[") && argument === "")
-    throw usageError(`${action.argument} is missing. See --help.`);
+    throw usageError(`${action.argument.replace("...", "")} is missing. See --help.`);
 
   const given = values as Record<string, string | string[] | boolean | undefined>;
   let api: AdminClient | undefined;
@@ -71,6 +73,7 @@ async function perform(action: Action, args: string[], help: string): Promise<nu
       return api;
     },
     argument,
+    allArguments: positionals,
     options: Object.fromEntries(
       Object.keys(action.options ?? {}).map((name) => [
         name.replaceAll("-", "_"),

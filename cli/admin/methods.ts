@@ -1,6 +1,6 @@
 import { HEALTH_STATES, type Health } from "../../shared/admin/activity/health.ts";
 import type { RefusalView } from "../../shared/admin/activity/refusals.ts";
-import type { ApprovalView } from "../../shared/admin/approvals/approvals.ts";
+import type { ApprovalView } from "../../shared/admin/approvals/approval-views.ts";
 import type { DryRun, Reachability } from "../../shared/admin/resources/methods/diagnose.ts";
 import type { Preview } from "../../shared/admin/resources/methods/preview.ts";
 import type { Tightening } from "../../shared/admin/resources/methods/proposals.ts";
@@ -37,7 +37,7 @@ function stateOf({ disabled, health, last_error, last_failure = last_error }: Me
   return disabled || health === "disabled" ? "disabled" : (last_failure?.reason ?? "ok");
 }
 
-const METHODS: CollectionCommand<Method & Health> = {
+const METHODS: CollectionCommand<Method & Health & { warnings: string[] }> = {
   ...METHODS_AT,
   columns: {
     ID: (method) => method.id,
@@ -47,6 +47,7 @@ const METHODS: CollectionCommand<Method & Health> = {
     STATE: stateOf,
     "LAST USED": (method) => method.last_used_at,
     WORKLOADS: (method) => method.workload_count,
+    WARNINGS: (method) => method.warnings.length || undefined,
   },
   filters: {
     type: "TYPE",

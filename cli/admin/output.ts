@@ -1,4 +1,4 @@
-import type { ApprovalView } from "../../shared/admin/approvals/approvals.ts";
+import type { ApprovalView } from "../../shared/admin/approvals/approval-views.ts";
 import { canonicalJson, isObject } from "../../shared/util/json.ts";
 import { showInvisible, showInvisibleInLines } from "../../shared/util/text.ts";
 

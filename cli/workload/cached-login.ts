@@ -5,7 +5,7 @@ import { SOURCES } from "../../client/sources/detect.ts";
 import { type Expiring, TokenCache } from "../../client/token-cache.ts";
 import { decodeJwt } from "../../shared/jwt/decode.ts";
 import { sleep } from "../../shared/util/async.ts";
-import { cachedOnDisk } from "./disk-cache.ts";
+import { cachedOnDisk } from "../disk-cache.ts";
 import { clientOptions, type LoginValues } from "./login-flags.ts";
 
 /** What is made of a token, and what that depends on besides. */

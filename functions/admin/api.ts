@@ -1,5 +1,5 @@
 import type { Permission } from "../../shared/admin/access/actor.ts";
-import { presentApproval } from "../../shared/admin/approvals/approvals.ts";
+import { presentApproval } from "../../shared/admin/approvals/approval-views.ts";
 import type { Approval } from "../../shared/admin/changes/approval-records.ts";
 import type { AdminContext } from "../../shared/admin/changes/submit.ts";
 import type { Services } from "../../shared/services.ts";

@@ -1,12 +1,8 @@
 import type { Permission } from "../../shared/admin/access/actor.ts";
 import { redeemAction, requestAction } from "../../shared/admin/approvals/action-approvals.ts";
-import {
-  approve,
-  getApproval,
-  listApprovals,
-  presentApproval,
-  reject,
-} from "../../shared/admin/approvals/approvals.ts";
+import { listApprovals, presentApproval } from "../../shared/admin/approvals/approval-views.ts";
+import { approve, getApproval, reject } from "../../shared/admin/approvals/approvals.ts";
+import { requestBatch } from "../../shared/admin/approvals/batches.ts";
 import type { Approval } from "../../shared/admin/changes/approval-records.ts";
 import type { AdminContext } from "../../shared/admin/changes/submit.ts";
 import { type AppContext, jsonReply } from "../http/app.ts";
@@ -29,6 +25,9 @@ export function addApprovalRoutes(api: AdminApi): void {
   );
   api("POST", "/approvals", "ask", async (c, context) =>
     heldReply(c, context.services, await requestAction(context, await readAdminBody(c))),
+  );
+  api("POST", "/batches", "write", async (c, context) =>
+    heldReply(c, context.services, await requestBatch(context, await readAdminBody(c))),
   );
   onOne("GET", "", ["read", "ask"], getApproval);
   onOne("POST", "/approve", ["write"], approve);

@@ -1,5 +1,5 @@
 import { presentPage } from "../../shared/admin/changes/paging.ts";
-import type { AdminContext, Submitted } from "../../shared/admin/changes/submit.ts";
+import { type AdminContext, permissionsToChange, type Submitted } from "../../shared/admin/changes/submit.ts";
 import type { Collection } from "../../shared/admin/collections/collection.ts";
 import {
   createItem,
@@ -26,6 +26,7 @@ export function addCollectionRoutes<Item extends Managed>(
   create: (context: AdminContext, body: JsonObject) => Promise<Outcome<Item>> = (context, body) =>
     createItem(context, collection, body),
 ): void {
+  const toChange = permissionsToChange(collection);
   const changeWarnings = (before: Item | null, after: Item): string[] =>
     collection.changeWarnings?.({ id: after.id, before, after }) ?? [];
 
@@ -70,17 +71,17 @@ export function addCollectionRoutes<Item extends Managed>(
       });
     });
   }
-  api("POST", path, "write", async (c, context) =>
+  api("POST", path, toChange, async (c, context) =>
     reply(c, context.services, await create(context, await readAdminBody(c)), 201),
   );
-  api("PATCH", `${path}/:id`, "write", async (c, context) =>
+  api("PATCH", `${path}/:id`, toChange, async (c, context) =>
     reply(
       c,
       context.services,
       await updateItem(context, collection, idInPath(c), await readAdminBody(c), c.req.header("if-match")),
     ),
   );
-  api("DELETE", `${path}/:id`, "write", async (c, context) =>
+  api("DELETE", `${path}/:id`, toChange, async (c, context) =>
     reply(c, context.services, await deleteItem(context, collection, idInPath(c), c.req.header("if-match"))),
   );
 }

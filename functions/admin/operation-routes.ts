@@ -2,10 +2,11 @@ import { readBackupPage } from "../../shared/admin/backup/backup.ts";
 import { restoreRecord } from "../../shared/admin/backup/restore.ts";
 import { revoke } from "../../shared/admin/resources/revocations.ts";
 import { listKeys, reportKeys, withdrawKey } from "../../shared/admin/resources/signing-keys.ts";
+import { reseal } from "../../shared/admin/secret/reseal.ts";
 import { jsonReply } from "../http/app.ts";
 import { type AdminApi, heldReply, queryOf, readAdminBody } from "./api.ts";
 
-/** Keys, revocation, backup and restore. */
+/** Keys, the secret, revocation, backup and restore. */
 export function addOperationRoutes(api: AdminApi): void {
   api("GET", "/keys", "read", async (c, { services }) =>
     jsonReply(c, { ...(await reportKeys(services)), next_cursor: null }),
@@ -24,8 +25,10 @@ export function addOperationRoutes(api: AdminApi): void {
     jsonReply(c, await revoke(context, await readAdminBody(c))),
   );
 
-  api("GET", "/backup", "backup", async (c, { services }) =>
-    jsonReply(c, await readBackupPage(services, queryOf(c))),
+  api("POST", "/secret/reseal", "write", async (c, context) => jsonReply(c, await reseal(context)));
+
+  api("GET", "/backup", "backup", async (c, context) =>
+    jsonReply(c, await readBackupPage(context, queryOf(c))),
   );
   api("POST", "/restore", "write", async (c, context) => {
     const { result, warnings, approval } = await restoreRecord(context, await readAdminBody(c));

@@ -1,7 +1,8 @@
 import { feedQuery } from "../../shared/admin/activity/refusals.ts";
 import { workloadQuery } from "../../shared/admin/activity/workloads.ts";
 import { actionRequestSchema, redemptionSchema } from "../../shared/admin/approvals/action-approvals.ts";
-import { approvalQuery } from "../../shared/admin/approvals/approvals.ts";
+import { approvalQuery } from "../../shared/admin/approvals/approval-views.ts";
+import { batchSchema } from "../../shared/admin/approvals/batches.ts";
 import { backupQuery } from "../../shared/admin/backup/backup.ts";
 import { restoreSchema } from "../../shared/admin/backup/restore.ts";
 import { APPROVAL_STATUSES } from "../../shared/admin/changes/approval-records.ts";
@@ -11,6 +12,8 @@ import { setupQuery } from "../../shared/admin/resources/consumer-setup.ts";
 import { PREVIEW_LISTS } from "../../shared/admin/resources/methods/preview.ts";
 import { revocationSchema } from "../../shared/admin/resources/revocations.ts";
 import { settingsSchema } from "../../shared/admin/resources/settings.ts";
+import { ssoSchema } from "../../shared/admin/resources/sso-settings.ts";
+import { suspensionSchema } from "../../shared/admin/resources/suspensions.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
 import {
   ANY_OBJECT,
@@ -36,6 +39,15 @@ const listOf = (items: JsonObject): JsonObject => ({ type: "array", items });
 const checks = listOf(ref("Check"));
 const state = nullable(ANY_OBJECT);
 const coverage = { incomplete: BOOLEAN, retention_days: INTEGER, warnings: TEXTS };
+const sso = jsonSchemaOf(ssoSchema).properties;
+const { client_secret, ...shownSso } = sso;
+const settingsPatch = object(
+  {
+    ...jsonSchemaOf(settingsSchema).properties,
+    sso: { ...nullable(object(sso, [])), description: "A merge patch. Null switches single sign-on off." },
+  },
+  [],
+);
 
 export const adminSchemas: Record<string, JsonObject> = {
   Check: object({ name: TEXT, ok: BOOLEAN, expected: TEXT, presented: TEXT, hint: nullable(TEXT) }),
@@ -97,6 +109,8 @@ export const adminSchemas: Record<string, JsonObject> = {
     resource_id: { type: ["integer", "string"] },
     before: state,
     after: state,
+    previous_hash: nullable(TEXT),
+    hash: TEXT,
   }),
   Approval: {
     ...object({
@@ -111,9 +125,24 @@ export const adminSchemas: Record<string, JsonObject> = {
       approved_by: listOf(ref("Actor")),
     }),
     description:
-      "An rbac_change adds resource, resource_id, before and after, and for a method warnings. While a change to a method waits, reading it alone adds its preview. Any other action adds payload.",
+      "An rbac_change adds resource, resource_id, before and after, and for a method warnings. While a change to a method waits, reading it alone adds its preview. A batch adds change_count and changes_made, and reading it alone adds changes, each with those same fields. Any other action adds payload.",
   },
-  Settings: object({ ...jsonSchemaOf(settingsSchema).properties, version: INTEGER }),
+  Settings: object({
+    ...jsonSchemaOf(settingsSchema).properties,
+    sso: nullable(
+      object({ ...shownSso, has_client_secret: BOOLEAN, redirect_uri: TEXT }, ["issuer", "client_id"]),
+    ),
+    version: INTEGER,
+    warnings: TEXTS,
+  }),
+  Suspension: object({
+    admin_id: INTEGER,
+    name: TEXT,
+    reason: nullable(TEXT),
+    suspended_at: TIME,
+    suspended_by: ref("Actor"),
+    lifted_at: nullable(TIME),
+  }),
   SigningKey: object({
     kid: TEXT,
     alg: TEXT,
@@ -240,15 +269,44 @@ const ROWS: Row[] = [
   ["get", "/refusals/{request_id}", "Find a refusal by its request id", ref("Refusal")],
   ["get", "/whoami", "Who the token stands for", ref("Actor")],
   ["post", "/admins/{id}/token", "Replace your own token. The id may be `me`", object({ token: TEXT })],
-  ["get", "/settings", "Read the settings", ref("Settings")],
   [
-    "patch",
-    "/settings",
-    "Change the settings",
-    ref("Settings"),
-    { body: jsonSchemaOf(settingsSchema), ...orHeld },
+    "post",
+    "/logout",
+    "End a token from tokenferry login",
+    undefined,
+    { replies: { 204: { description: "Ended." } } },
   ],
+  [
+    "post",
+    "/admins/{id}/suspend",
+    "Shut an admin out, at once. Only a named admin may. The body can be left out",
+    ref("Suspension"),
+    { body: jsonSchemaOf(suspensionSchema) },
+  ],
+  [
+    "post",
+    "/admins/{id}/unsuspend",
+    "Lift a suspension, also of an admin who was deleted since",
+    ref("Suspension"),
+    orHeld,
+  ],
+  ["get", "/suspensions", "List the suspensions that are in force", pageOf(ref("Suspension"))],
+  ["get", "/settings", "Read the settings", ref("Settings")],
+  ["patch", "/settings", "Change the settings", ref("Settings"), { body: settingsPatch, ...orHeld }],
   ["get", "/audit", "The audit trail, newest first", pageOf(ref("AuditEntry")), { query: auditQuery }],
+  [
+    "get",
+    "/audit/head",
+    "The last entry of the audit trail's hash chain, and how many entries there are",
+    object({ id: INTEGER, hash: nullable(TEXT), entries: INTEGER }),
+  ],
+  [
+    "post",
+    "/batches",
+    "Under dual control, ask for several changes as one approval",
+    undefined,
+    { body: jsonSchemaOf(batchSchema), ...orHeld },
+  ],
   ["get", "/approvals", "List approvals, newest first", pageOf(approval), { query: approvalQuery }],
   [
     "post",
@@ -280,6 +338,12 @@ const ROWS: Row[] = [
     "Revoke one token, or all that a method has issued",
     object({ revoked_at: TIME }),
     { body: jsonSchemaOf(revocationSchema) },
+  ],
+  [
+    "post",
+    "/secret/reseal",
+    "Encrypt stored credentials anew under the current secret. Repeat it until resealed is 0",
+    object({ resealed: INTEGER, unreadable: listOf(ANY_OBJECT) }),
   ],
   [
     "get",

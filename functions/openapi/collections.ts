@@ -1,3 +1,4 @@
+import { ADMIN_STATES } from "../../shared/admin/access/standing.ts";
 import { HEALTH_STATES } from "../../shared/admin/activity/health.ts";
 import { adminSchema, admins } from "../../shared/admin/resources/admins.ts";
 import { clusterIssuerSchema, clusterIssuers } from "../../shared/admin/resources/cluster-issuers.ts";
@@ -76,8 +77,11 @@ export const collectionSchemas: Record<string, JsonObject> = {
       ...jsonSchemaOf(adminSchema).properties,
       expires_at: nullable(TIME),
       active: BOOLEAN,
+      suspended: BOOLEAN,
+      state: { enum: ADMIN_STATES },
     }),
-    description: "The reply that creates an admin adds token, which is never shown again.",
+    description:
+      "The reply that creates an admin adds token, which is never shown again. A person who uses single sign-on adds sso, with their issuer and subject.",
   },
   NewMethod: {
     oneOf: TYPE_NAMES.map((type) => ({

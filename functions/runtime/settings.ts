@@ -1,3 +1,4 @@
+import type { AdminSettings } from "../../shared/admin/access/bootstrap.ts";
 import type { Platform } from "../../shared/model/platform.ts";
 import { SettingError } from "../../shared/util/errors.ts";
 
@@ -18,13 +19,14 @@ export function requiredSetting(env: Environment, name: string, meaning: string)
 /** What every deployed function must be told. Only `serve` can make these up. */
 export function deploymentSettings(
   env: Environment,
-): Pick<Platform, "issuer" | "mtlsUrl" | "secret" | "allowLoopback"> {
+): Pick<Platform, "issuer" | "mtlsUrl" | "secret" | "previousSecret" | "allowLoopback"> {
   return {
     issuer: issuerSetting(env),
     mtlsUrl: urlSetting(env, "TOKENFERRY_MTLS_URL"),
     secret:
       secretSetting(env, "TOKENFERRY_SECRET") ??
       requiredSetting(env, "TOKENFERRY_SECRET", "32 or more random characters"),
+    previousSecret: secretSetting(env, "TOKENFERRY_PREVIOUS_SECRET"),
     allowLoopback: flagSetting(env, "TOKENFERRY_ALLOW_LOOPBACK"),
   };
 }
@@ -57,12 +59,12 @@ export function secretSetting(env: Environment, name: string): string | undefine
   return value;
 }
 
-export function adminTokenSetting(env: Environment): string | undefined {
+export function adminSettings(env: Environment): AdminSettings {
   const token = secretSetting(env, "TOKENFERRY_ADMIN_TOKEN");
   if (token !== undefined && !/^[!-~]+$/.test(token)) {
     throw new SettingError("TOKENFERRY_ADMIN_TOKEN travels in a header, so it must be ASCII with no spaces.");
   }
-  return token;
+  return { bootstrapToken: token, isRecovery: flagSetting(env, "TOKENFERRY_RECOVERY") };
 }
 
 export function flagSetting(env: Environment, name: string): boolean {

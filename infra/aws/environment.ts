@@ -8,7 +8,11 @@ export interface DeployedValues<Value> {
   /** ARNs, oldest first, with commas between. */
   keyArns: Value;
   secret: Value;
+  /** Blank counts as none. */
+  previousSecret?: Value | undefined;
   adminToken: Value;
+  /** "true" or "false". */
+  recovery?: Value | undefined;
 }
 
 export function environmentFor<Value>(role: Role, values: DeployedValues<Value>): Record<string, Value> {
@@ -20,6 +24,9 @@ export function environmentFor<Value>(role: Role, values: DeployedValues<Value>)
     TOKENFERRY_SECRET: values.secret,
   };
   if (values.mtlsUrl !== undefined) environment.TOKENFERRY_MTLS_URL = values.mtlsUrl;
-  if (role === "admin") environment.TOKENFERRY_ADMIN_TOKEN = values.adminToken;
+  if (values.previousSecret !== undefined) environment.TOKENFERRY_PREVIOUS_SECRET = values.previousSecret;
+  if (role !== "admin") return environment;
+  environment.TOKENFERRY_ADMIN_TOKEN = values.adminToken;
+  if (values.recovery !== undefined) environment.TOKENFERRY_RECOVERY = values.recovery;
   return environment;
 }

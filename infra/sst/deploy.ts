@@ -26,7 +26,10 @@ export function deploy(settings: DeploySettings): Record<string, $util.Input<str
     table: table.name,
     keyArns: $util.all(keyArns).apply((arns) => arns.join(",")),
     secret: new sst.Secret("StoreSecret").value,
+    // A blank, because some versions of SST take an empty placeholder for none, and stop the deploy.
+    previousSecret: new sst.Secret("PreviousStoreSecret", " ").value,
     adminToken: new sst.Secret("AdminToken").value,
+    recovery: new sst.Secret("Recovery", "false").value,
   };
 
   const functions = FUNCTIONS.map(({ name, role, routes }) => {

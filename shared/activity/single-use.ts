@@ -16,7 +16,7 @@ const GRACE_SECONDS = 300;
 const LATEST_EXPIRY = 2 ** 32 - 1;
 
 export async function markFor(
-  kind: "credential" | "proof",
+  kind: "credential" | "proof" | "sign-in",
   content: string,
   validUntil: number,
 ): Promise<Mark> {

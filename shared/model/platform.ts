@@ -12,6 +12,8 @@ export interface Platform {
   /** Where clients present a certificate, if anywhere. */
   mtlsUrl?: string | undefined;
   secret: string;
+  /** While the secret is being rotated. */
+  previousSecret?: string | undefined;
   allowLoopback: boolean;
   /** Whether `fetch` honours `caPem`. */
   trustsPrivateCa: boolean;

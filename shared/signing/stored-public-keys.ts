@@ -49,7 +49,7 @@ export class StoredPublicKeys {
     if (stored?.name === name && (await this.#open(kid, stored))) return stored;
     const repair = this.#repairs.get(kid) ?? {
       unreadable: stored?.sealed,
-      sealed: await this.#sealer.seal(JSON.stringify(publicJwk), purposeOf(kid, name)),
+      sealed: await this.#sealer.seal(JSON.stringify(publicJwk), publicKeyPurpose(kid, name)),
     };
     this.#repairs.set(kid, repair);
     // Once, or instances with different secrets would overwrite each other without end.
@@ -67,7 +67,7 @@ export class StoredPublicKeys {
   }
 
   async #open(kid: string, { name, sealed = "" }: KeyIdentity): Promise<JWK | undefined> {
-    const purpose = purposeOf(kid, name);
+    const purpose = publicKeyPurpose(kid, name);
     const id = `${purpose} ${sealed}`;
     if (!this.#opened.has(id)) {
       const text = await this.#sealer.open(sealed, purpose).catch(() => undefined);
@@ -77,6 +77,6 @@ export class StoredPublicKeys {
   }
 }
 
-function purposeOf(kid: string, name: string): string {
+export function publicKeyPurpose(kid: string, name: string): string {
   return `public key ${kid} of ${name}`;
 }

@@ -2,13 +2,22 @@ import * as base64url from "jose/base64url";
 import { Outage } from "../util/errors.ts";
 import { utf8 } from "../util/text.ts";
 
+/** Stays the same when a text is resealed, says nothing about its content, and shows when that is replaced. */
+export function labelOf(sealed: string): string {
+  const [, iv = "", , label = iv] = sealed.split(".");
+  return label;
+}
+
 /** Encrypts stored credentials with AES-256-GCM, under a key that HKDF derives from TOKENFERRY_SECRET. */
 export class Sealer {
   readonly #secret: string;
+  readonly #previous: Sealer | undefined;
   #key: CryptoKey | undefined;
 
-  constructor(secret: string) {
+  /** The previous secret only opens. */
+  constructor(secret: string, previousSecret?: string) {
     this.#secret = secret;
+    this.#previous = previousSecret === undefined ? undefined : new Sealer(previousSecret);
   }
 
   /** The result opens only for the same `purpose`, so it cannot be moved to another use or destination. */
@@ -20,6 +29,16 @@ export class Sealer {
   }
 
   async open(sealed: string, purpose: string): Promise<string> {
+    const opened = await this.tryOpen(sealed, purpose);
+    if (opened) return opened.plain;
+    throw new Outage(
+      "secret_unreadable",
+      "A stored credential does not open with this TOKENFERRY_SECRET. Put the old secret in TOKENFERRY_PREVIOUS_SECRET, or save the credential again.",
+    );
+  }
+
+  /** Undefined when neither secret opens it. */
+  async tryOpen(sealed: string, purpose: string): Promise<{ plain: string; isCurrent: boolean } | undefined> {
     const [, iv = "", cipher = ""] = sealed.split(".");
     try {
       const parameters = {
@@ -32,13 +51,18 @@ export class Sealer {
         await this.#derivedKey(),
         base64url.decode(cipher).slice(),
       );
-      return new TextDecoder().decode(plain);
+      return { plain: new TextDecoder().decode(plain), isCurrent: true };
     } catch {
-      throw new Outage(
-        "secret_unreadable",
-        "A stored credential does not open with this TOKENFERRY_SECRET. Restore the old secret, or save the credential again.",
-      );
+      const opened = await this.#previous?.tryOpen(sealed, purpose);
+      return opened && { ...opened, isCurrent: false };
     }
+  }
+
+  /** The same text if it is under the current secret already. Undefined when it does not open. */
+  async reseal(sealed: string, purpose: string): Promise<string | undefined> {
+    const opened = await this.tryOpen(sealed, purpose);
+    if (!opened || opened.isCurrent) return opened && sealed;
+    return `${await this.seal(opened.plain, purpose)}.${labelOf(sealed)}`;
   }
 
   async #derivedKey(): Promise<CryptoKey> {

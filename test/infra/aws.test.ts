@@ -37,6 +37,15 @@ it("gives the admin token to the admin function alone, and the mTLS hostname to 
   expect(environmentFor("login", {})).not.toHaveProperty("TOKENFERRY_MTLS_URL");
 });
 
+it("gives the previous secret to each function that has the secret, and recovery to the admin function alone", () => {
+  const values = { secret: "new", previousSecret: "old", recovery: "true" };
+  for (const { role } of FUNCTIONS) {
+    const environment = environmentFor(role, values);
+    expect(environment.TOKENFERRY_PREVIOUS_SECRET).toBe(environment.TOKENFERRY_SECRET && "old");
+    expect(environment.TOKENFERRY_RECOVERY).toBe(role === "admin" ? "true" : undefined);
+  }
+});
+
 const key = { name: "1", spec: "RSA_2048" };
 const valid = {
   domain: { name: "id.example.com" },

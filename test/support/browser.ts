@@ -37,3 +37,15 @@ export async function openTab(browser, options = {}) {
   });
   return { page, faults, stop: () => context.close() };
 }
+
+/** Clicks, and waits for the page that this leads to. */
+export async function press(page, name: string, role = "button") {
+  await Promise.all([page.waitForEvent("load"), page.getByRole(role, { name }).first().click()]);
+}
+
+/** From the console's sign-in page, or from the login page of `startIdentityProvider`. */
+export async function signInAtProvider(page, account: string) {
+  if (page.url().includes("/console/sign-in")) await press(page, "Continue with single sign-on", "link");
+  await page.getByLabel("Account").fill(account);
+  await press(page, "Continue");
+}

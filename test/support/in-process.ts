@@ -32,7 +32,7 @@ export async function startDeployment() {
   const issuer = "https://id.example.com";
   const adminToken = "bootstrap-token-for-in-process-tests";
 
-  function startInstance({ bootstrapToken = adminToken, ...changes } = {}) {
+  function startInstance({ bootstrapToken = adminToken, isRecovery = false, ...changes } = {}) {
     const platform = {
       issuer,
       secret: "s".repeat(32),
@@ -50,7 +50,7 @@ export async function startDeployment() {
       publishesKeys: true,
       ...changes,
     });
-    const app = createApp(services, ...allRoutes({ bootstrapToken }));
+    const app = createApp(services, ...allRoutes({ bootstrapToken, isRecovery }));
     const target = {
       issuer,
       adminToken: bootstrapToken,

@@ -8,7 +8,7 @@ import { createClient } from "./client.ts";
 /**
  * The real Node server on a free port, with a temporary data directory.
  *
- * `hosts` maps an origin to the handler that plays it. Apart from those, only 127.0.0.1 is reachable,
+ * `hosts` maps an origin to the handler that plays it. Apart from those, only loopback is reachable,
  * so no test calls out, however wrong the service is. `fetched` lists every URL that it asked for.
  */
 export async function startTestService({ hosts = {}, ...options } = {}) {
@@ -20,7 +20,7 @@ export async function startTestService({ hosts = {}, ...options } = {}) {
     fetched.push(url);
     const { origin, hostname } = new URL(url);
     if (hosts[origin]) return hosts[origin](new Request(url, init));
-    if (hostname === "127.0.0.1") return nodeFetch(url, init);
+    if (["127.0.0.1", "localhost"].includes(hostname)) return nodeFetch(url, init);
     throw new TypeError(`No stand-in plays ${origin}.`);
   }
 

@@ -83,7 +83,11 @@ describe.each(readdirSync("test/fixtures"))("what was stored in %s", (format) =>
     const deployment = await start(await dataDirOf(format));
     const { admin } = deployment.client;
     expect(decodeProtectedHeader(await expectWhole(deployment)).kid).toBe(facts.kid);
-    expect((await admin("GET", "/audit")).body.items).toHaveLength(facts.auditEntries ?? 18);
+    // With the entry of the backup that was just taken.
+    expect(await adminCli(deployment.server).json("audit verify")).toMatchObject({
+      ok: true,
+      entries: (facts.auditEntries ?? 18) + 1,
+    });
     expect((await admin("GET", `/refusals/${facts.refusedRequest}`)).body.reason).toBe("malformed_token");
     const feed = (await admin("GET", "/refusals?all=true")).body.items;
     const refusal = feed.find(({ request_id }) => request_id === facts.refusedRequest);

@@ -1,7 +1,7 @@
 import { getCookie, setCookie } from "hono/cookie";
 import { CONSOLE_PATH, type Visit } from "./visit.ts";
 
-type CookieName = "session" | "sign_in" | "notice";
+type CookieName = "session" | "sign_in" | "sso" | "notice";
 
 /** A prefix keeps a plain-http page from planting the cookie, and __Host- a sibling domain too. It needs the path /. */
 function placeOf(

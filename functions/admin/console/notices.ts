@@ -7,6 +7,8 @@ const NOTICES = {
   saved: "Saved.",
   issuer_changed:
     "Saved. The method's issuer has changed, but its sub values keep their prefix: a workload of the new issuer gets the access of the old one's workload with the same name.",
+  provider_changed:
+    "Saved. People may be new admins under this provider and client, and a suspension does not follow them: take those who are suspended out of the groups.",
   unchanged: "There was nothing to change.",
   deleted: "Deleted.",
   held: "Nothing has changed yet: under dual control, another admin must approve this.",
@@ -17,6 +19,8 @@ const NOTICES = {
   blocked_unseen:
     "Blocked, but the inventory has no workload of that method with exactly this subject. Check its spelling.",
   lifted: "The block is lifted. The workload's earlier tokens stay inactive.",
+  suspended: "Suspended. Their token and their sessions have stopped working.",
+  unsuspended: "The suspension is lifted.",
   approved: "Your approval is recorded.",
   rejected: "The request is closed, and nothing was changed.",
   withdrawn: "The key is withdrawn.",

@@ -15,6 +15,11 @@ const CONTENT_SECURITY_POLICY = [
   "require-trusted-types-for 'script'",
 ].join("; ");
 
+/** For a page whose form is answered with a redirect to that origin, which browsers judge as the form's own target. */
+export function allowingFormsTo(origin: string): Record<string, string> {
+  return { "content-security-policy": CONTENT_SECURITY_POLICY.replace("form-action 'self'", `$& ${origin}`) };
+}
+
 /** Every reply of the console goes through here. */
 export function reply({ c }: Visit, body: string, status: number, headers: Record<string, string>): Response {
   return c.body(body, status as ContentfulStatusCode, {

@@ -1,10 +1,9 @@
+import { closeSession, isSessionToken, SESSION_SECONDS } from "../../../shared/admin/access/sessions.ts";
 import { type Key, put, readValue, remove } from "../../../shared/store/record-io.ts";
-import { randomSecret } from "../../../shared/util/digest.ts";
+import { randomSecret, sha256 } from "../../../shared/util/digest.ts";
 import { toSeconds } from "../../../shared/util/time.ts";
 import { clearCookie, readCookie, writeCookie } from "./cookies.ts";
 import type { Session, Visit } from "./visit.ts";
-
-const SESSION_SECONDS = 8 * 3600;
 
 /** A session lasts while this record does, so a copy of the cookie is of no use after signing out. */
 function sessionKey(id: string): Key<true> {
@@ -15,8 +14,11 @@ function purposeOf({ services }: Visit): string {
   return `console session at ${services.issuer}`;
 }
 
+/** In place of any that the browser has. */
 export async function startSession(visit: Visit, token: string): Promise<Session> {
   const { store, now } = visit.services;
+  const earlier = await readSession(visit);
+  if (earlier) await endSession(visit, earlier);
   const expiresAt = toSeconds(now()) + SESSION_SECONDS;
   const id = crypto.randomUUID();
   await store.commit([put(sessionKey(id), true, { expiresAt })]);
@@ -46,7 +48,8 @@ export async function readSession(visit: Visit): Promise<Session | undefined> {
   return isOpen ? session : undefined;
 }
 
-export async function endSession(visit: Visit, { id }: Session): Promise<void> {
+export async function endSession(visit: Visit, { id, token }: Session): Promise<void> {
+  if (isSessionToken(token)) await closeSession(visit.services, await sha256(token));
   await visit.services.store.commit([remove(sessionKey(id))]);
   clearCookie(visit, "session");
 }

@@ -11,6 +11,7 @@ type Query = Record<string, string | number | null | undefined>;
 export interface Visit {
   c: AppContext;
   services: Services;
+  isRecovery: boolean;
   /** The link to a path behind /console. Empty parameters are left out. */
   url(path: string, query?: Query): string;
 }
@@ -18,7 +19,7 @@ export interface Visit {
 /** What the session cookie holds, sealed. */
 export interface Session {
   id: string;
-  /** The admin token, judged again on every request. */
+  /** The admin token, or that of a person's session, judged again on every request. */
   token: string;
   /** Every form must send this back. */
   csrf: string;
@@ -34,24 +35,26 @@ export interface AdminVisit extends Visit {
   form: URLSearchParams;
   /** Decides which controls are shown, and nothing else. */
   canWrite: boolean;
+  /** The same, for admins and the sign-in settings. */
+  canChangeAccess: boolean;
 }
 
 /** The only way to add a page, so that none can lack its guard. Paths start behind /console. */
 export type Pages = (
   method: "GET" | "POST",
   path: string,
-  needs: Permission,
+  needs: Permission | Permission[],
   handler: (visit: AdminVisit) => Promise<Response>,
 ) => void;
 
 /** Links have no host, so that they work under any name of the service, and never follow a Host header. */
-export function visitOf(c: AppContext, services: Services): Visit {
+export function visitOf(c: AppContext, services: Services, isRecovery: boolean): Visit {
   const base = new URL(services.issuer).pathname.replace(/\/$/, "") + CONSOLE_PATH;
   function url(path: string, query: Query = {}): string {
     const given = Object.entries(query).flatMap(([name, value]) => (value ? [[name, String(value)]] : []));
     return base + path + (given.length > 0 ? `?${new URLSearchParams(given)}` : "");
   }
-  return { c, services, url };
+  return { c, services, isRecovery, url };
 }
 
 /** Behind /console. */

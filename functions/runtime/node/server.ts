@@ -1,3 +1,4 @@
+import { RECOVERY_IS_ON } from "../../../shared/admin/access/bootstrap.ts";
 import type { SigningAlgorithm } from "../../../shared/model/signing-key.ts";
 import { measuredFetch } from "../../../shared/net/measured-fetch.ts";
 import type { UpstreamFetch } from "../../../shared/net/upstream.ts";
@@ -8,7 +9,7 @@ import type { Clock } from "../../../shared/util/time.ts";
 import { allRoutes } from "../../all-routes.ts";
 import { type App, createApp } from "../../http/app.ts";
 import {
-  adminTokenSetting,
+  adminSettings,
   checkIssuerUrl,
   type Environment,
   flagSetting,
@@ -65,7 +66,8 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   const givenMtlsUrl = urlSetting(env, "TOKENFERRY_MTLS_URL");
   const allowLoopback = flagSetting(env, "TOKENFERRY_ALLOW_LOOPBACK") || options.allowLoopback === true;
   const givenSecret = secretSetting(env, "TOKENFERRY_SECRET");
-  const givenToken = adminTokenSetting(env);
+  const previousSecret = secretSetting(env, "TOKENFERRY_PREVIOUS_SECRET");
+  const { bootstrapToken: givenToken, isRecovery } = adminSettings(env);
   const server = createHttpServer(tls);
 
   const metrics = new PrometheusMetrics();
@@ -111,6 +113,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
       issuer,
       mtlsUrl,
       secret,
+      previousSecret,
       allowLoopback,
       trustsPrivateCa: true,
       store,
@@ -121,14 +124,16 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     // Last, so that a start that fails does not keep a token that was never shown.
     const token = await bootstrapToken(givenToken, store, dataDir);
     await directory.keepInventory(deployedKeys);
+    const admin = { bootstrapToken: token.value, isRecovery };
     app = createApp(
       services,
-      ...allRoutes({ bootstrapToken: token.value }),
-      metricsRoute(metrics, options.publicMetrics === true, token.value),
+      ...allRoutes(admin),
+      metricsRoute(metrics, options.publicMetrics === true, admin),
     );
     const notices = [
       ...directory.notices,
       ...token.notices,
+      ...(isRecovery ? [RECOVERY_IS_ON] : []),
       ...(await algorithmNotices(deployedKeys, options.algorithm)),
     ];
     return { url, issuer, adminToken: token.value ?? "", adminTokenIsNew: token.isNew, notices, stop };

@@ -1,12 +1,12 @@
 import { allRoutes } from "../../all-routes.ts";
-import { adminTokenSetting } from "../settings.ts";
+import { adminSettings } from "../settings.ts";
 import { createWorker } from "./create-worker.ts";
 import { developmentKeys } from "./development-key.ts";
 
 export { StoreObject } from "./store-object.ts";
 
 export default createWorker({
-  routes: (env) => allRoutes({ bootstrapToken: adminTokenSetting(env) }),
+  routes: (env) => allRoutes(adminSettings(env)),
   publishesKeys: true,
   localKeys: developmentKeys,
 });

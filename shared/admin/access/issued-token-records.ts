@@ -4,6 +4,7 @@ import { type Key, put } from "../../store/record-io.ts";
 import type { Store, Write } from "../../store/store.ts";
 import { sha256 } from "../../util/digest.ts";
 import { adminTokenKey } from "./access-records.ts";
+import { isSessionToken } from "./sessions.ts";
 
 // TOKENFERRY_ADMIN_TOKEN is also where the commands find their credential, so a server can be started with
 // anyone's token in it. A token that was issued here must never pass for the bootstrap token.
@@ -25,12 +26,12 @@ export async function isIssuedHash(store: Store, tokenHash: string): Promise<boo
   return Boolean((await store.get(adminTokenKey(tokenHash))) ?? (await store.get(ISSUED_TOKENS + tokenHash)));
 }
 
-/** By its claims alone, so that one which has expired, or whose key is gone, is known too. */
-export function isWorkloadToken(token: string): boolean {
+/** A workload's or a session's. By its form alone, so that one which has ended, or whose key is gone, is known too. */
+export function isIssuedByItsForm(token: string): boolean {
   const { method_id, jti } = decodeJwt(token)?.claims ?? {};
-  return typeof method_id === "number" && TOKEN_ID.test(String(jti));
+  return isSessionToken(token) || (typeof method_id === "number" && TOKEN_ID.test(String(jti)));
 }
 
 export async function isIssuedToken(store: Store, token: string): Promise<boolean> {
-  return isWorkloadToken(token) || isIssuedHash(store, await sha256(token));
+  return isIssuedByItsForm(token) || isIssuedHash(store, await sha256(token));
 }

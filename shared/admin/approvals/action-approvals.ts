@@ -12,7 +12,7 @@ import {
 } from "../changes/approval-records.ts";
 import { type AdminContext, transactAs } from "../changes/submit.ts";
 import { contentOf, getApproval } from "./approvals.ts";
-import { stillStands } from "./standing.ts";
+import { standingApprovers } from "./lapses.ts";
 
 // Dual control for the services behind us: they ask, admins approve, and they redeem.
 
@@ -64,9 +64,7 @@ export function redeemAction(context: AdminContext, id: number, body: JsonObject
     const status = statusOf(before, services.now());
     if (status !== "approved")
       throw conflict(`Approval ${id} is ${status}. It can be redeemed once, after it has been approved.`);
-    if (
-      (await Promise.all(before.approved_by.map((actor) => stillStands(services, actor)))).includes(false)
-    ) {
+    if ((await standingApprovers(services, before)).length < before.approved_by.length) {
       throw conflict("An admin who approved this is no longer one. Ask for it again.");
     }
 

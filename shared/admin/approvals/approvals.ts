@@ -1,41 +1,24 @@
-import * as v from "valibot";
-import type { Method } from "../../model/configuration.ts";
 import type { Services } from "../../services.ts";
-import { readValue, scan } from "../../store/record-io.ts";
+import { readValue } from "../../store/record-io.ts";
 import { conflict, forbidden, notFound, Outage } from "../../util/errors.ts";
-import { isSameJson, type JsonObject } from "../../util/json.ts";
-import { fields, oneOf, validate } from "../../util/schema.ts";
 import { isoTime } from "../../util/time.ts";
 import { actorOf, isSameActor } from "../access/actor.ts";
 import {
-  APPROVAL_STATUSES,
-  APPROVALS,
   type Approval,
   type ApprovalContent,
   approvalContentKey,
   approvalKey,
+  changesIn,
+  type HeldChange,
+  isUnderWay,
   saveApproval,
   statusOf,
 } from "../changes/approval-records.ts";
-import { fillPage, type Page, pageFields } from "../changes/paging.ts";
-import { type AdminContext, applyChange, transactAs } from "../changes/submit.ts";
+import { type AdminContext, auditChange, transactAs } from "../changes/submit.ts";
 import type { Transaction } from "../changes/transaction.ts";
 import { admins } from "../resources/admins.ts";
-import { resourceOf } from "../resources/all.ts";
-import { methods } from "../resources/methods/methods.ts";
-import { type Preview, previewChange } from "../resources/methods/preview.ts";
-import { stillStands, whyRequestLapsed } from "./standing.ts";
-
-export interface ApprovalView extends Approval {
-  resource?: string;
-  resource_id?: number | string;
-  before?: JsonObject | null;
-  after?: JsonObject | null;
-  warnings?: string[] | undefined;
-  /** Of a change to a method that waits: whom it would let in or lock out, as of now. */
-  preview?: Preview | undefined;
-  payload?: unknown;
-}
+import { standingApprovers, whyRequestLapsed } from "./lapses.ts";
+import { type Staged, staleReason, Trial } from "./trial.ts";
 
 /** A workload that may only ask sees its own requests, and no others. */
 export async function getApproval({ services, principal }: AdminContext, id: number): Promise<Approval> {
@@ -51,53 +34,6 @@ export async function contentOf({ store }: Services, { id }: Approval): Promise<
   return content;
 }
 
-/** A list leaves the previews out, each of which reads and judges all of a method's workloads. */
-export async function presentApproval(
-  services: Services,
-  approval: Approval,
-  isInList = false,
-): Promise<ApprovalView> {
-  const view = { ...approval, status: statusOf(approval, services.now()) };
-  const content = await contentOf(services, approval);
-  if ("payload" in content) return { ...view, payload: content.payload };
-  const { id, before, after } = content.change;
-  const { describe, kind, changeWarnings, warningsForApprover } = resourceOf(content.resource);
-  const ofChange = changeWarnings?.(content.change);
-  const ofResult =
-    view.status === "pending" && after ? await warningsForApprover?.(after, services) : undefined;
-  const hasPreview = !isInList && view.status === "pending" && kind === methods.kind;
-  return {
-    ...view,
-    resource: kind,
-    resource_id: id,
-    before: before ? describe(before) : null,
-    after: after ? describe(after) : null,
-    warnings: ofResult?.length ? [...(ofChange ?? []), ...ofResult] : ofChange,
-    preview: hasPreview
-      ? await previewChange(services, before as Method | null, after as Method | null)
-      : undefined,
-  };
-}
-
-export const approvalQuery = fields({ ...pageFields, status: v.optional(oneOf(APPROVAL_STATUSES)) });
-
-/** Newest first. */
-export function listApprovals(
-  services: Services,
-  parameters: Record<string, string>,
-): Promise<Page<ApprovalView>> {
-  const { cursor, limit, status } = validate(approvalQuery, parameters);
-  async function* matching(): AsyncGenerator<{ value: ApprovalView }> {
-    for await (const { value } of scan(services.store, APPROVALS, {
-      after: cursor === undefined ? undefined : approvalKey(cursor),
-    })) {
-      if (status === undefined || statusOf(value, services.now()) === status)
-        yield { value: await presentApproval(services, value, true) };
-    }
-  }
-  return fillPage(matching(), () => true, limit);
-}
-
 async function getPending(context: AdminContext, id: number): Promise<Approval> {
   const approval = await getApproval(context, id);
   const status = statusOf(approval, context.services.now());
@@ -105,69 +41,98 @@ async function getPending(context: AdminContext, id: number): Promise<Approval> 
   return approval;
 }
 
+/** Well short of the request's deadline. */
+const MAX_CARRYING_OUT_MS = 10_000;
+
+/** A batch that is too large for one commit takes several. If time runs out it stays pending, and is approved again. */
 export async function approve(context: AdminContext, id: number): Promise<Approval> {
-  const { services, principal, requestId } = context;
-  if (principal.kind !== "admin") throw forbidden("Only a named admin can approve.");
-
-  const { approval, staleBecause } = await transactAs(context, "write", async (transaction) => {
-    const before = await getPending(context, id);
-    if (isSameActor(principal, before.requested_by))
-      throw forbidden("You asked for this, so another admin must approve it.");
-    if (before.approved_by.some((actor) => isSameActor(actor, principal)))
-      throw conflict("You have approved this already. It needs another admin too.");
-
-    const approvers = [...before.approved_by, actorOf(principal)];
-    const standing = await Promise.all(approvers.map((actor) => stillStands(services, actor)));
-    const agreed: Approval = { ...before, approved_by: approvers.filter((_actor, index) => standing[index]) };
-    const isComplete = agreed.approved_by.length >= agreed.approvals_needed;
-    const content = await contentOf(services, before);
-    const staleBecause =
-      (await whyRequestLapsed(services, before, content)) ??
-      (isComplete ? await carryOut(transaction, agreed, content, requestId) : undefined);
-    const decided_at = isoTime(services.now());
-    let after = agreed;
-    if (staleBecause) after = { ...before, status: "stale", decided_at };
-    else if (isComplete) after = { ...agreed, status: "approved", decided_at };
-    await saveApproval(
-      transaction,
-      { actor: principal, requestId },
-      staleBecause ? "void" : "approve",
-      before,
-      after,
+  if (context.principal.kind !== "admin") throw forbidden("Only a named admin can approve.");
+  const startedAt = performance.now();
+  for (;;) {
+    const { approval, staleBecause } = await transactAs(context, "write", (transaction) =>
+      approveOnce(context, transaction, id),
     );
-    return { approval: after, staleBecause };
-  });
-  if (staleBecause) throw conflict(`Nothing was changed: ${staleBecause}. Ask for it again.`);
-  return approval;
+    const { changes_made, change_count } = approval;
+    if (staleBecause) {
+      const made = changes_made
+        ? `Only ${changes_made} of ${change_count} changes were made`
+        : "Nothing was changed";
+      throw conflict(`${made}: ${staleBecause}. Ask for it again.`);
+    }
+    if (!isUnderWay(approval) || performance.now() - startedAt > MAX_CARRYING_OUT_MS) return approval;
+  }
 }
 
-/** Applies exactly the change that was shown, or says why it no longer can be. */
+async function approveOnce(
+  context: AdminContext,
+  transaction: Transaction,
+  id: number,
+): Promise<{ approval: Approval; staleBecause: string | undefined }> {
+  const { services, principal, requestId } = context;
+  const before = await getPending(context, id);
+  if (isSameActor(principal, before.requested_by))
+    throw forbidden("You asked for this, so another admin must approve it.");
+  const now = isoTime(services.now());
+  let agreed: Approval = { ...before, approved_by: await standingApprovers(services, before) };
+  const hasApproved = agreed.approved_by.some((actor) => isSameActor(actor, principal));
+  if (hasApproved && !isUnderWay(before))
+    throw conflict("You have approved this already. It needs another admin too.");
+  if (!hasApproved) {
+    const approved_at = { ...agreed.approved_at, [String(principal.id)]: now };
+    agreed = { ...agreed, approved_by: [...agreed.approved_by, actorOf(principal)], approved_at };
+  }
+
+  const content = await contentOf(services, before);
+  const changes = changesIn(content);
+  const isComplete = agreed.approved_by.length >= agreed.approvals_needed;
+  const outcome =
+    (await whyRequestLapsed(services, before, content)) ??
+    (isComplete ? await carryOut(transaction, agreed, changes, requestId) : undefined);
+
+  const staleBecause = typeof outcome === "string" ? outcome : undefined;
+  let after = agreed;
+  if (staleBecause) after = { ...before, status: "stale", decided_at: now };
+  else if (outcome === changes.length) after = { ...agreed, status: "approved", decided_at: now };
+  if (typeof outcome === "number" && before.change_count) after = { ...after, changes_made: outcome };
+  const action = staleBecause ? "void" : hasApproved ? "continue" : "approve";
+  await saveApproval(transaction, { actor: principal, requestId }, action, before, after);
+  return { approval: after, staleBecause };
+}
+
+/** About as many changes as one commit takes. */
+const STAGED_AHEAD = 20;
+
+/** Makes as many changes as one commit takes, and returns how many are made by then, or why no more can be. */
 async function carryOut(
   transaction: Transaction,
   approval: Approval,
-  content: ApprovalContent,
+  changes: HeldChange[],
   requestId: string,
-): Promise<string | undefined> {
-  const { services } = transaction;
-  if ("payload" in content) return undefined;
+): Promise<number | string> {
+  const { id: approval_id, requested_by: actor, approved_by, changes_made: first = 0 } = approval;
+  const trial = new Trial(transaction.services, transaction);
+  const staged: Staged[] = [];
+  // The first change is made only if all can be.
+  for (const held of changes.slice(first, first === 0 ? undefined : first + STAGED_AHEAD)) {
+    const step = await trial.stageHeld(held);
+    if (!step) return staleReason(held);
+    staged.push(step);
+  }
 
-  const resource = resourceOf(content.resource);
-  const { change } = content;
-  const current = (await resource.load(services, change.id)) ?? null;
-  const shown = (state: unknown): unknown => state && resource.describe(state);
-  if (!isSameJson(shown(current), shown(change.before)))
-    return `the ${resource.label} has changed since this was asked for`;
-
-  const after =
-    current && change.after && resource.rebase ? resource.rebase(change.after, current) : change.after;
-  const origin = {
-    actor: approval.requested_by,
-    request_id: requestId,
-    approval_id: approval.id,
-    approved_by: approval.approved_by,
-  };
-  await applyChange(transaction, resource, { ...change, before: current, after }, origin);
-  return undefined;
+  Object.assign(transaction.counters, trial.counters);
+  let made = first;
+  for (const { resource, change, writes } of staged) {
+    if (made > first && !transaction.hasRoomFor(writes)) break;
+    transaction.writes.push(...writes);
+    await auditChange(transaction, resource, change, {
+      actor,
+      request_id: requestId,
+      approval_id,
+      approved_by,
+    });
+    made++;
+  }
+  return made;
 }
 
 /** Any admin can reject, and whoever asked can withdraw. */

@@ -3,11 +3,16 @@ import type { Services } from "../../services.ts";
 import { WITHDRAWN_KEYS } from "../../signing/key-records.ts";
 import { type Key, readValue, scan } from "../../store/record-io.ts";
 import { splitKey } from "../../store/store.ts";
+import { Outage } from "../../util/errors.ts";
 import { fields, validate } from "../../util/schema.ts";
 import { isoTime } from "../../util/time.ts";
 import { SETTINGS_KEY } from "../access/access-records.ts";
+import { actorOf } from "../access/actor.ts";
 import { ISSUED_TOKENS } from "../access/issued-token-records.ts";
+import { SUSPENSIONS } from "../access/standing.ts";
+import { audit } from "../changes/audit.ts";
 import { textCursor } from "../changes/paging.ts";
+import { type AdminContext, transactAs } from "../changes/submit.ts";
 import { HEAD_KEY } from "../changes/transaction.ts";
 import { retiredIds } from "../collections/collection.ts";
 import { COLLECTIONS, retiredIdsOf } from "../resources/all.ts";
@@ -16,6 +21,7 @@ import { issuedTokens } from "../resources/issued-tokens.ts";
 import { linkRevocations, methodRevocations, tokenRevocations } from "../resources/revocations.ts";
 import { settings } from "../resources/settings.ts";
 import { keyWithdrawals } from "../resources/signing-keys.ts";
+import { suspensions } from "../resources/suspensions.ts";
 
 /** One stored record. Credentials in it are still sealed or hashed. */
 export interface BackupRecord {
@@ -44,6 +50,7 @@ const SECTIONS: Section[] = [
   { kind: methodRevocations.kind, prefix: METHOD_REVOCATIONS },
   { kind: linkRevocations.kind, prefix: LINK_REVOCATIONS },
   { kind: blocks.kind, prefix: BLOCKS },
+  { kind: suspensions.kind, prefix: SUSPENSIONS },
   ...COLLECTIONS.flatMap((collection) => [
     collection,
     { kind: retiredIdsOf(collection).kind, prefix: retiredIds(collection.kind) },
@@ -57,12 +64,19 @@ const MAX_PAGE_CHARACTERS = 1024 * 1024;
 export const backupQuery = fields({ cursor: textCursor(/^\d+:[\w-]+$/) });
 
 export async function readBackupPage(
-  services: Services,
+  context: AdminContext,
   parameters: Record<string, string>,
 ): Promise<BackupPage> {
+  const { services } = context;
   const { store, issuer } = services;
-  const [first = "0", lastName] = validate(backupQuery, parameters).cursor?.split(":") ?? [];
-  const currentRevision = async (): Promise<string> => (await store.get(HEAD_KEY))?.revision ?? "empty";
+  const { cursor } = validate(backupQuery, parameters);
+  const [first = "0", lastName] = cursor?.split(":") ?? [];
+  await recordBackup(context, cursor);
+  // Each change has an audit entry. Those of backups are left out, or two at once would keep restarting each other.
+  async function currentRevision(): Promise<string> {
+    const { audit = 0, backup = 0 } = (await readValue(store, HEAD_KEY))?.counters ?? {};
+    return String(audit - backup);
+  }
   const revision = await currentRevision();
   const items: BackupRecord[] = [];
   let characters = 0;
@@ -86,6 +100,26 @@ export async function readBackupPage(
     }
   }
   return finish(null);
+}
+
+/** Each page, since any can be asked for alone. A store that takes no writes is when a backup is needed most. */
+async function recordBackup(context: AdminContext, cursor: string | undefined): Promise<void> {
+  const { services, principal, requestId: request_id } = context;
+  await transactAs(context, "backup", (transaction) =>
+    audit(transaction, {
+      actor: principal,
+      request_id,
+      action: "backup",
+      resource: "backup",
+      resource_id: transaction.next("backup"),
+      before: null,
+      after: { cursor: cursor ?? null },
+    }),
+  ).catch((error: unknown) => {
+    if (!(error instanceof Outage)) throw error;
+    const time = isoTime(services.now());
+    services.log({ event: "backup_not_recorded", time, request_id, actor: actorOf(principal) });
+  });
 }
 
 /** They are stored as one record, which logins can read in one call. */

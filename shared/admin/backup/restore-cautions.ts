@@ -2,11 +2,14 @@ import { hostedIssuerUrl } from "../../jwt/hosted-issuers.ts";
 import { adminAudience } from "../../model/audiences.ts";
 import type { Connection, Method } from "../../model/configuration.ts";
 import { isSameJson, type JsonObject } from "../../util/json.ts";
+import type { Settings } from "../access/access-records.ts";
 import { admins } from "../resources/admins.ts";
 import { type ClusterIssuer, clusterIssuers } from "../resources/cluster-issuers.ts";
 import { connections } from "../resources/connections.ts";
 import { methods } from "../resources/methods/methods.ts";
 import { audienceOf, issuerOf } from "../resources/methods/trust.ts";
+import { settings } from "../resources/settings.ts";
+import { redirectUri } from "../resources/sso-settings.ts";
 
 // Where a restored record will not be as it was in the backup, or will not work as it did.
 
@@ -70,6 +73,10 @@ export function wideningWarnings(here: JsonObject, restored: JsonObject): string
     (differs("token_subject") || differs("token_claims")) &&
       "Its tokens have the backup's subject and claims again. Check what those give access to.",
     differs("config") && "It has the backup's rules and keys again. Check whom they admit.",
+    differs("sso") && "It has the backup's single sign-on again. Check whom that admits.",
+    here.require_sso === true &&
+      !restored.require_sso &&
+      "require_sso is off, so admins' own tokens work again.",
     differs("public_keys") && "It has the backup's keys again. Check that you still trust them.",
   ].filter((warning) => warning !== false);
 }
@@ -104,6 +111,8 @@ function effectsOfMove(
         "The method trusts a cluster issuer that is hosted under the old URL.",
     ];
   }
+  if (kind === settings.kind)
+    return [(state as Settings).sso && `Register ${redirectUri({ issuer: to })} with the identity provider.`];
   if (kind === connections.kind) {
     return [
       (state as Connection).audience === adminAudience(from) &&

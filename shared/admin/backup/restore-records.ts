@@ -2,24 +2,28 @@ import * as v from "valibot";
 import type { Managed, Method } from "../../model/configuration.ts";
 import { TOKEN_ID } from "../../model/token-id.ts";
 import type { Services } from "../../services.ts";
+import { scan } from "../../store/record-io.ts";
 import { Sealer } from "../../store/sealer.ts";
 import { conflict, invalidField } from "../../util/errors.ts";
-import type { JsonObject } from "../../util/json.ts";
+import { isObject, type JsonObject } from "../../util/json.ts";
 import {
   checked,
   fields,
   flag,
   line,
+  listOf,
   matching,
+  oneOf,
   type Schema,
   validate,
   wholeNumber,
 } from "../../util/schema.ts";
 import { isoTime, parseInstant } from "../../util/time.ts";
-import { type Admin, readSettings } from "../access/access-records.ts";
+import { ADMINS, type Admin, readSettings, type SsoSettings } from "../access/access-records.ts";
+import { identityOf } from "../access/standing.ts";
 import type { Collection } from "../collections/collection.ts";
-import { clientIdField } from "../collections/common-fields.ts";
-import { admins } from "../resources/admins.ts";
+import { clientIdField, nameField } from "../collections/common-fields.ts";
+import { admins, personId } from "../resources/admins.ts";
 import { COLLECTIONS, retiredIdsOf } from "../resources/all.ts";
 import { blockFields, blocks, currentBlockId } from "../resources/blocks.ts";
 import { clusterIssuers } from "../resources/cluster-issuers.ts";
@@ -28,8 +32,11 @@ import { issuedTokens } from "../resources/issued-tokens.ts";
 import { methods } from "../resources/methods/methods.ts";
 import { reviewerDestinationOf, TYPES_WITH_REVIEWER } from "../resources/methods/trust.ts";
 import { linkRevocations, methodRevocations, tokenRevocations } from "../resources/revocations.ts";
+import { sealOrKeep } from "../resources/sealed-fields.ts";
 import { retentionField, settings } from "../resources/settings.ts";
 import { keyWithdrawals } from "../resources/signing-keys.ts";
+import { clientSecretPurpose, draftSso } from "../resources/sso-settings.ts";
+import { suspensions } from "../resources/suspensions.ts";
 
 // A backup is a file that someone hands in. Each record passes the checks that it would pass on save.
 
@@ -45,6 +52,7 @@ type Reader = (
   services: Services,
 ) => Promise<{ id: number | string; state: object }>;
 
+const NOT_AS_WRITTEN = "is not as the backup wrote it.";
 const time = checked(line(40), (text) =>
   isoTime(parseInstant(text) ?? 0) === text ? undefined : "must be a time as the backup wrote it.",
 );
@@ -98,31 +106,70 @@ async function readMethod(record: RecordToRestore, services: Services): Promise<
     const types = TYPES_WITH_REVIEWER.join(" or ");
     throw invalidField("state.sealed_reviewer_token", `belongs to the type ${types} alone.`);
   }
-  if (typeof sealed !== "string") throw invalidField("state.sealed_reviewer_token", "must be a string.");
-
-  const open = (sealer: Sealer, text: string = sealed): Promise<string | undefined> =>
-    sealer.open(text, destination).catch(() => undefined);
-  const token =
-    (await open(services.sealer)) ?? (record.source_secret && (await open(new Sealer(record.source_secret))));
-  if (!token) {
-    if (record.drop_unreadable_secrets) return method;
-    throw invalidField(
-      "reviewer_token",
-      "was encrypted under another TOKENFERRY_SECRET. Pass --source-secret-file, or pass --drop-unreadable-secrets and save the token again.",
-    );
-  }
-  // The stored text is kept if it holds the same token, so that a second run finds nothing to do.
   const kept = (await methods.load(services, method.id))?.sealed_reviewer_token;
+  const token = await openCredential(record, services, "reviewer_token", sealed, destination);
   return {
     ...method,
-    sealed_reviewer_token:
-      kept && (await open(services.sealer, kept)) === token
-        ? kept
-        : await services.sealer.seal(token, destination),
+    sealed_reviewer_token: token && (await sealOrKeep(services, token, destination, kept)),
   };
 }
 
-const NOT_AS_WRITTEN = "is not as the backup wrote it.";
+/** Undefined if it cannot be opened, and is to be dropped. */
+async function openCredential(
+  { source_secret, drop_unreadable_secrets }: RecordToRestore,
+  { sealer }: Services,
+  field: string,
+  sealed: unknown,
+  purpose: string,
+): Promise<string | undefined> {
+  if (typeof sealed !== "string") throw invalidField(`state.sealed_${field}`, "must be a string.");
+  const opened =
+    (await sealer.tryOpen(sealed, purpose)) ??
+    (source_secret ? await new Sealer(source_secret).tryOpen(sealed, purpose) : undefined);
+  if (opened || drop_unreadable_secrets) return opened?.plain;
+  throw invalidField(
+    field,
+    "was encrypted under another TOKENFERRY_SECRET. Pass --source-secret-file, or pass --drop-unreadable-secrets and save it again.",
+  );
+}
+
+const matched = listOf(line(512), 400);
+const person = v.strictObject(
+  { issuer: line(2048), subject: personId, groups: matched, emails: matched },
+  NOT_AS_WRITTEN,
+);
+
+/** A record with both a token and `sso` is refused for the field that does not belong. */
+function readAdmin({ state }: RecordToRestore, services: Services): Promise<Admin> {
+  const credential: v.ObjectEntries = state.sso === undefined ? { token_hash: digest } : { sso: person };
+  return readItem<Admin>(admins, state, services, { ...credential, expires_at: v.nullable(time) });
+}
+
+const suspension = v.strictObject(
+  {
+    admin_id: wholeNumber(1),
+    name: nameField,
+    reason: v.nullable(line(500)),
+    suspended_at: time,
+    suspended_by: v.strictObject(
+      { kind: oneOf(["admin"]), id: wholeNumber(1), name: nameField },
+      NOT_AS_WRITTEN,
+    ),
+    lifted_at: v.nullable(time),
+  },
+  NOT_AS_WRITTEN,
+);
+
+/** It names the admin whom it shuts out here, whatever the file says. */
+const readSuspension: Reader = async (record, services) => {
+  const id = validate(digest, record.id, "id");
+  const state = validate(suspension, record.state, "state");
+  for await (const { value } of scan(services.store, ADMINS))
+    if ((await identityOf(value)) === id)
+      return { id, state: { ...state, admin_id: value.id, name: value.name } };
+  return { id, state };
+};
+
 const retiredId = fields({
   id: wholeNumber(1),
   created_at: time,
@@ -135,16 +182,36 @@ const storedSettings = v.strictObject(
     dual_control: flag,
     retired_bootstrap_hash: v.nullable(digest),
     workload_retention_days: v.optional(retentionField),
+    sso: v.optional(v.custom<JsonObject>(isObject, NOT_AS_WRITTEN)),
+    require_sso: v.optional(v.literal(true, NOT_AS_WRITTEN)),
   },
   NOT_AS_WRITTEN,
 );
 
 /** A restore never brings back a bootstrap token that was retired here. One that is displaced is remembered on save. */
-const readStoredSettings: Reader = async ({ state }, services) => {
-  const restored = validate(storedSettings, state, "state");
-  const retired = restored.retired_bootstrap_hash ?? (await readSettings(services)).retired_bootstrap_hash;
-  return { id: "settings", state: { ...restored, retired_bootstrap_hash: retired } };
+const readStoredSettings: Reader = async (record, services) => {
+  const restored = validate(storedSettings, record.state, "state");
+  const here = await readSettings(services);
+  const retired_bootstrap_hash = restored.retired_bootstrap_hash ?? here.retired_bootstrap_hash;
+  const sso = restored.sso && (await readSso(record, services, restored.sso, here.sso));
+  return { id: "settings", state: { ...restored, retired_bootstrap_hash, sso } };
 };
+
+async function readSso(
+  record: RecordToRestore,
+  services: Services,
+  { sealed_client_secret: sealed, ...state }: JsonObject,
+  here: SsoSettings | undefined,
+): Promise<SsoSettings> {
+  const sso = await draftSso(services, state, undefined);
+  if (sealed === undefined) return sso;
+  const purpose = clientSecretPurpose(sso);
+  const secret = await openCredential(record, services, "client_secret", sealed, purpose);
+  return {
+    ...sso,
+    sealed_client_secret: secret && (await sealOrKeep(services, secret, purpose, here?.sealed_client_secret)),
+  };
+}
 
 const revocation = fields({ revoked_at: time });
 
@@ -175,12 +242,8 @@ export const RECORD_READERS = new Map<string, Reader>([
   [connections.kind, itemReader(({ state }, services) => readItem(connections, state, services, clientId))],
   [methods.kind, itemReader(readMethod)],
   [clusterIssuers.kind, itemReader(({ state }, services) => readItem(clusterIssuers, state, services, {}))],
-  [
-    admins.kind,
-    itemReader(({ state }, services) =>
-      readItem<Admin>(admins, state, services, { token_hash: digest, expires_at: v.nullable(time) }),
-    ),
-  ],
+  [admins.kind, itemReader(readAdmin)],
+  [suspensions.kind, readSuspension],
   ...COLLECTIONS.map((collection): [string, Reader] => [
     retiredIdsOf(collection).kind,
     itemReader(async ({ state }) => validate(retiredId, state, "state")),

@@ -25,7 +25,7 @@ export const restoreSchema = fields({
     ),
   ),
   drop_unreadable_secrets: v.optional(
-    described(flag, "Restores a method without a reviewer token that cannot be decrypted."),
+    described(flag, "Leaves out a reviewer token or client secret that cannot be decrypted."),
   ),
 });
 

@@ -25,21 +25,29 @@ export interface Approval {
   expires_at: string;
   approvals_needed: number;
   approved_by: Actor[];
+  /** By the admin's id. Earlier releases left it out. */
+  approved_at?: Record<string, string>;
   rejected_by: Actor | null;
   decided_at: string | null;
+  /** Of a batch: how many changes it has, and how many of them, from the first on, have been made. */
+  change_count?: number | undefined;
+  changes_made?: number | undefined;
 }
 
-/** What is to be approved. Written once, and apart from the approval, because it can be large. */
+export interface HeldChange {
+  resource: string;
+  change: { id: number | string; before: unknown; after: unknown; isRestore?: boolean };
+}
+
+/** What is to be approved. It is kept apart from the approval, because it can be large. */
 export type ApprovalContent = {
   /** The token of a workload that asked. Version 0.1.0 left it out. */
   asked_with?: TokenOrigin | undefined;
-} & (
-  | {
-      resource: string;
-      change: { id: number | string; before: unknown; after: unknown; isRestore?: boolean };
-    }
-  | { payload: unknown }
-);
+} & (HeldChange | { changes: HeldChange[]; request_digest: string } | { payload: unknown });
+
+export function changesIn(content: ApprovalContent): HeldChange[] {
+  return "changes" in content ? content.changes : "change" in content ? [content] : [];
+}
 
 export const APPROVALS: Key<Approval> = "config/approval/";
 
@@ -54,6 +62,11 @@ export function approvalContentKey(id: number): Key<ApprovalContent> {
 export function statusOf({ action, status, expires_at }: Approval, nowMs: number): ApprovalStatus {
   const isOpen = status === "pending" || (status === "approved" && action !== RBAC_CHANGE);
   return isOpen && nowMs >= Date.parse(expires_at) ? "expired" : status;
+}
+
+/** Of a batch that has all its approvals, and only some of its changes. */
+export function isUnderWay({ status, changes_made, approved_by, approvals_needed }: Approval): boolean {
+  return status === "pending" && Boolean(changes_made) && approved_by.length >= approvals_needed;
 }
 
 /** Approvals are kept newest first and all live equally long, so the first expired one ends the search. */
@@ -92,6 +105,7 @@ export async function openApproval(
     approved_by: [],
     rejected_by: null,
     decided_at: null,
+    ...("changes" in content && { change_count: content.changes.length, changes_made: 0 }),
   };
   await takePlace(transaction, approval, action !== RBAC_CHANGE);
   transaction.writes.push(put(approvalContentKey(approval.id), { ...content, asked_with: actor.origin }));
@@ -109,7 +123,7 @@ export async function saveApproval(
   if (before?.status === "pending" && after.status !== "pending")
     await releasePlace(transaction, after, actor);
   transaction.writes.push(put(approvalKey(after.id), after));
-  audit(transaction, {
+  await audit(transaction, {
     actor,
     request_id: requestId,
     action,

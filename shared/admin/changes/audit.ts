@@ -1,38 +1,25 @@
 import * as v from "valibot";
 import type { Services } from "../../services.ts";
-import { descending, type Key, put, scan } from "../../store/record-io.ts";
-import type { JsonObject } from "../../util/json.ts";
+import { put, scan } from "../../store/record-io.ts";
 import { described, fields, instant, line, oneOf } from "../../util/schema.ts";
 import { isoTime, parseInstant } from "../../util/time.ts";
-import { type Actor, actorOf } from "../access/actor.ts";
+import { actorOf } from "../access/actor.ts";
+import { catchUpChain } from "./audit-chain.ts";
+import { AUDIT, type AuditEntry, auditKey, CHAIN_HEAD, linked } from "./audit-records.ts";
 import { fillPage, type Page, pageFields } from "./paging.ts";
 import type { Transaction } from "./transaction.ts";
 
-export interface AuditEntry {
-  /** Counts from 1, without gaps. */
-  id: number;
-  time: string;
-  actor: Actor;
-  request_id: string;
-  action: string;
-  resource: string;
-  resource_id: number | string;
-  before: JsonObject | null;
-  after: JsonObject | null;
-  /** For a change that waited: the approval, and who gave it. */
-  approval_id?: number;
-  approved_by?: Actor[];
-}
+export type AuditEvent = Omit<AuditEntry, "id" | "time" | "previous_hash" | "hash">;
 
-export const AUDIT: Key<AuditEntry> = "config/audit/";
-
-function auditKey(id: number): Key<AuditEntry> {
-  return AUDIT + descending(id);
-}
-
-export function audit(transaction: Transaction, event: Omit<AuditEntry, "id" | "time">): void {
+export async function audit(transaction: Transaction, event: AuditEvent): Promise<void> {
   const time = isoTime(transaction.services.now());
-  const entry: AuditEntry = { id: transaction.next("audit"), time, ...event, actor: actorOf(event.actor) };
+  let entry: AuditEntry = { id: transaction.next("audit"), time, ...event, actor: actorOf(event.actor) };
+  // Otherwise older entries are still to be linked, and this one will be after them. A change never waits for that.
+  if (transaction.chain.id === entry.id - 1) {
+    entry = await linked(entry, transaction.chain);
+    transaction.chain = { id: entry.id, hash: entry.hash ?? null };
+    transaction.writes.push(put(CHAIN_HEAD, transaction.chain));
+  }
   transaction.writes.push(put(auditKey(entry.id), entry));
   transaction.logEntries.push({ event: "audit", ...entry });
 }
@@ -51,11 +38,12 @@ export const auditQuery = fields({
 });
 
 /** Newest first. */
-export function listAudit(
-  { store }: Services,
+export async function listAudit(
+  services: Services,
   query: v.InferOutput<typeof auditQuery>,
 ): Promise<Page<AuditEntry>> {
   const { actor, action, resource, resource_id, cursor, limit } = query;
+  await catchUpChain(services);
   const [since = 0, until = Number.POSITIVE_INFINITY] = [query.since, query.until].map((text) =>
     text ? parseInstant(text) : undefined,
   );
@@ -67,7 +55,7 @@ export function listAudit(
     Date.parse(entry.time) >= since &&
     Date.parse(entry.time) < until;
   return fillPage(
-    scan(store, AUDIT, { after: cursor === undefined ? undefined : auditKey(cursor) }),
+    scan(services.store, AUDIT, { after: cursor === undefined ? undefined : auditKey(cursor) }),
     matches,
     limit,
   );

@@ -1,9 +1,10 @@
 import type { Services } from "../../services.ts";
-import { type Key, put, read } from "../../store/record-io.ts";
+import { type Key, put, read, readValue } from "../../store/record-io.ts";
 import type { Write } from "../../store/store.ts";
 import { backOff } from "../../util/async.ts";
 import { Outage, RequestError } from "../../util/errors.ts";
 import type { LogEntry } from "../../util/log.ts";
+import { CHAIN_HEAD, type ChainHead, EMPTY_CHAIN } from "./audit-records.ts";
 
 /** Every change of configuration rewrites this record, on the condition that nobody else did. */
 export interface Head {
@@ -15,6 +16,9 @@ export const HEAD_KEY: Key<Head> = "config/head/head";
 
 const CONTENTION_DEADLINE_MS = 20_000;
 
+/** A commit takes 100 writes, and on DynamoDB 4 MB. The rest is for the head, an approval and audit entries. */
+const ROOM = { writes: 92, characters: 512 * 1024 };
+
 /** Collects one atomic change. What it reads from the store cannot have changed by the time it commits. */
 export class Transaction {
   readonly services: Services;
@@ -22,16 +26,29 @@ export class Transaction {
   readonly writes: Write[] = [];
   /** Logged once the change is committed. */
   readonly logEntries: LogEntry[] = [];
+  chain: ChainHead;
 
-  constructor(services: Services, head: Head | undefined) {
+  constructor(services: Services, head: Head | undefined, chain: ChainHead = EMPTY_CHAIN) {
     this.services = services;
     this.counters = { ...head?.counters };
+    this.chain = chain;
+  }
+
+  /** For work that is spread over several commits. */
+  hasRoomFor(more: Write[]): boolean {
+    const all = lastOfEachKey([...this.writes, ...more]);
+    const characters = all.reduce((sum, { value }) => sum + (value?.length ?? 0), 0);
+    return all.length <= ROOM.writes && characters <= ROOM.characters;
   }
 
   next(counter: string): number {
     this.counters[counter] = (this.counters[counter] ?? 0) + 1;
     return this.counters[counter];
   }
+}
+
+function lastOfEachKey(writes: Write[]): Write[] {
+  return [...new Map(writes.map((write) => [write.key, write])).values()];
 }
 
 /**
@@ -65,7 +82,7 @@ async function tryOnce<Result>(
 ): Promise<{ result: Result } | undefined> {
   const { store, records, log } = services;
   const head = await read(store, HEAD_KEY);
-  const transaction = new Transaction(services, head?.value);
+  const transaction = new Transaction(services, head?.value, await readValue(store, CHAIN_HEAD));
   let result: Result;
   try {
     result = await work(transaction);
@@ -79,7 +96,9 @@ async function tryOnce<Result>(
 
   const newHead = put(HEAD_KEY, { counters: transaction.counters }, { expect: head?.revision ?? null });
   // Also when the commit throws: it may have landed.
-  if (!(await store.commit([newHead, ...transaction.writes]).finally(() => records.invalidate())))
+  if (
+    !(await store.commit([newHead, ...lastOfEachKey(transaction.writes)]).finally(() => records.invalidate()))
+  )
     return undefined;
   for (const entry of transaction.logEntries) log(entry);
   return { result };

@@ -7,7 +7,8 @@ import { isSameJson, type JsonObject } from "../../util/json.ts";
 import { validate, wholeNumber } from "../../util/schema.ts";
 import { isoTime } from "../../util/time.ts";
 import { fillPage, type Page, type PageQuery } from "../changes/paging.ts";
-import { type AdminContext, type Submitted, submit } from "../changes/submit.ts";
+import { type AdminContext, type Change, type Submitted, submit } from "../changes/submit.ts";
+import type { Transaction } from "../changes/transaction.ts";
 import {
   type Collection,
   type CollectionName,
@@ -53,15 +54,22 @@ export function createItem<Item extends Managed>(
   body: JsonObject,
   generated?: Partial<Item>,
 ): Promise<Submitted<Item>> {
-  return submit(context, collection, async (transaction) => {
-    const id = validate(optionalNumber, body.id, "id") ?? (await freeId(transaction, collection));
-    return {
-      id,
-      before: null,
-      isImport: isImport(body),
-      after: { ...(await created(context.services, collection, id, body)), ...generated },
-    };
-  });
+  return submit(context, collection, (transaction) => planCreation(transaction, collection, body, generated));
+}
+
+export async function planCreation<Item extends Managed>(
+  transaction: Transaction,
+  collection: Collection<Item>,
+  body: JsonObject,
+  generated?: Partial<Item>,
+): Promise<Change<Item>> {
+  const id = validate(optionalNumber, body.id, "id") ?? (await freeId(transaction, collection));
+  return {
+    id,
+    before: null,
+    isImport: isImport(body),
+    after: { ...(await created(transaction.services, collection, id, body)), ...generated },
+  };
 }
 
 function isImport({ id, client_id }: JsonObject): boolean {
@@ -91,12 +99,20 @@ export function updateItem<Item extends Managed>(
   patch: JsonObject,
   ifMatch?: string,
 ): Promise<Submitted<Item>> {
-  const { services } = context;
-  return submit(context, collection, async () => {
-    const before = await getItem(services, collection, id);
-    requireMatch(before, ifMatch);
-    return { id, before, after: await edited(services, collection, before, patch) };
-  });
+  return submit(context, collection, () => planChange(context.services, collection, id, patch, ifMatch));
+}
+
+/** A null patch is a deletion. */
+export async function planChange<Item extends Managed>(
+  services: Services,
+  collection: Collection<Item>,
+  id: number,
+  patch: JsonObject | null,
+  ifMatch?: string,
+): Promise<Change<Item>> {
+  const before = await getItem(services, collection, id);
+  requireMatch(before, ifMatch);
+  return { id, before, after: patch && (await edited(services, collection, before, patch)) };
 }
 
 /** `before` itself when the patch changes nothing. */
@@ -141,11 +157,7 @@ export function deleteItem<Item extends Managed>(
   id: number,
   ifMatch?: string,
 ): Promise<Submitted<Item>> {
-  return submit(context, collection, async () => {
-    const before = await getItem(context.services, collection, id);
-    requireMatch(before, ifMatch);
-    return { id, before, after: null };
-  });
+  return submit(context, collection, () => planChange(context.services, collection, id, null, ifMatch));
 }
 
 export function etagOf({ version }: { version: number }): string {

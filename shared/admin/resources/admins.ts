@@ -1,35 +1,39 @@
 import * as v from "valibot";
-import { put, readValue, remove } from "../../store/record-io.ts";
+import { type Key, put, readValue, remove } from "../../store/record-io.ts";
 import { randomSecret, sha256 } from "../../util/digest.ts";
 import { conflict, forbidden, invalidField } from "../../util/errors.ts";
 import { type JsonObject, mergePatch } from "../../util/json.ts";
-import { checked, described, fields, flag, line, oneOf, validate } from "../../util/schema.ts";
+import { checked, described, fields, flag, line, oneOf, type Schema, validate } from "../../util/schema.ts";
 import { INSTANT_FORM, isoTime, parseInstant } from "../../util/time.ts";
-import {
-  ADMINS,
-  type Admin,
-  adminTokenKey,
-  canWrite,
-  isActive,
-  readActiveAdmin,
-  readSettings,
-  requireEnoughAdmins,
-} from "../access/access-records.ts";
+import { ADMINS, type Admin, adminTokenKey, readSettings } from "../access/access-records.ts";
+import { RECOVERY_NAME } from "../access/actor.ts";
 import { rememberToken } from "../access/issued-token-records.ts";
+import {
+  canWrite,
+  identityOfPerson,
+  isInForce,
+  readStanding,
+  requireEnoughAdmins,
+  standingOf,
+  standingsOf,
+} from "../access/standing.ts";
 import { audit } from "../changes/audit.ts";
 import { pageFields } from "../changes/paging.ts";
-import { type AdminContext, type Submitted, transactAs } from "../changes/submit.ts";
+import { type AdminContext, type Change, type Submitted, transactAs } from "../changes/submit.ts";
+import type { Transaction } from "../changes/transaction.ts";
 import { type Collection, foldName, loadItem, stageItem } from "../collections/collection.ts";
 import { containsText, nameField } from "../collections/common-fields.ts";
 import { createItem } from "../collections/crud.ts";
 import { issuedTokens } from "./issued-tokens.ts";
 
+export const adminName: Schema<string> = checked(nameField, (name) =>
+  ["bootstrap", RECOVERY_NAME].includes(foldName(name)) || /^\d+:/.test(name)
+    ? "would pass for the bootstrap token or a workload in the audit trail. Choose another."
+    : undefined,
+);
+
 export const adminSchema = fields({
-  name: checked(nameField, (name) =>
-    foldName(name) === "bootstrap" || /^\d+:/.test(name)
-      ? "would pass for the bootstrap token or a workload in the audit trail. Choose another."
-      : undefined,
-  ),
+  name: adminName,
   role: oneOf(["admin", "viewer"]),
   expires_at: v.optional(
     described(
@@ -42,6 +46,17 @@ export const adminSchema = fields({
 
 const query = fields({ ...pageFields, q: v.optional(described(line(200), "Text in the name.")) });
 
+/** As OpenID Connect limits `sub`. It is not trimmed: two ids must never become one. */
+export const personId: Schema<string> = v.pipe(
+  v.string("must be a string."),
+  v.regex(/^[ -~]{1,255}$/, "must be at most 255 ASCII characters."),
+);
+
+/** By `identityOfPerson`. */
+export function personKey(identity: string): Key<number> {
+  return `config/person/${identity}`;
+}
+
 function describeAdmin({ token_hash, ...admin }: Admin): JsonObject {
   return admin;
 }
@@ -50,53 +65,111 @@ export const admins: Collection<Admin, v.InferOutput<typeof query>> = {
   kind: "admin",
   label: "admin",
   prefix: ADMINS,
-  derivedFields: ["active"],
+  derivedFields: ["active", "state", "sso"],
   query,
   matches: ({ name }, { q }) => containsText(q, name),
   describe: describeAdmin,
   editable: ({ name, role, expires_at, disabled }) => ({ name, role, expires_at, disabled }),
-  present: async (items, { now }) =>
-    items.map((admin) => ({ ...describeAdmin(admin), active: isActive(admin, now()) })),
+  present: async (items, services) =>
+    (await standingsOf(services, items)).map(({ admin, state, suspension }) => ({
+      ...describeAdmin(admin),
+      active: state === "active",
+      state,
+      suspended: isInForce(suspension),
+    })),
   load: (services, id) => loadItem(admins, services, id),
   // A restore must not give an admin a token that someone else chose, nor replacing one's token void one's removal.
-  rebase: (after, current) => ({ ...after, token_hash: current.token_hash }),
+  // Who a person is, and their role, are for the identity provider to say.
+  rebase: (after, { token_hash, sso, role, version }) =>
+    sso ? { ...after, token_hash, sso, role, version: version + 1 } : { ...after, token_hash, sso },
+  // Nor does signing in with other groups void a person's removal.
+  basisOf: (admin) =>
+    admin.sso ? [admin.created_at, admin.name, admin.disabled, admin.expires_at] : describeAdmin(admin),
+  isRecoverable: () => true,
 
-  async draft({ services, body, existing }) {
+  requireAuthor({ kind, session }, { before, after }, { sso }) {
+    if (before || !after?.token_hash) return;
+    if (kind === "workload" && sso)
+      throw forbidden(
+        "While single sign-on is set up, a workload cannot create an admin: a person could get a lasting token through it.",
+      );
+    if (session)
+      throw forbidden(
+        "Someone who signed in through the identity provider cannot create an admin with a token, which would outlast their session. Add the person to a group there.",
+      );
+  },
+
+  changeWarnings: ({ before, after }) =>
+    before?.sso && !after
+      ? [
+          "This person can sign in again, as a new admin, while the identity provider admits them. To keep them out, suspend them.",
+        ]
+      : [],
+
+  async draft({ services, body: { suspended, ...body }, existing }) {
+    // A reply's own value may come back. Any other would look as if it had been acted on.
+    if (
+      suspended !== undefined &&
+      suspended !== (existing && (await readStanding(services, existing.id))?.state === "suspended")
+    )
+      throw invalidField("suspended", "changes by POST /admins/{id}/suspend and /admins/{id}/unsuspend.");
     const input = validate(adminSchema, existing ? mergePatch(admins.editable(existing), body) : body);
     const expiry = input.expires_at === undefined ? undefined : parseInstant(input.expires_at);
     const expires_at = expiry === undefined ? null : isoTime(expiry);
     if (expiry !== undefined && expiry <= services.now() && expires_at !== existing?.expires_at) {
       throw invalidField("expires_at", "is in the past. To revoke the token now, set disabled.");
     }
-    return { ...input, expires_at, token_hash: existing?.token_hash ?? "" };
+    if (existing?.sso && input.role !== existing.role)
+      throw invalidField("role", "follows from this person's groups at the identity provider.");
+    return { ...input, expires_at };
   },
 
   async stage(transaction, change) {
-    const { services, writes } = transaction;
-    const { before, after } = change;
-    if (canWrite(before, services.now()) && !canWrite(after, services.now())) {
-      await requireEnoughAdmins(services, await readSettings(services), Number(change.id));
-    }
-    // Never as a restore: a deleted admin stays deleted, or anyone could come back in their name.
-    await stageItem(transaction, admins, { ...change, isRestore: false });
-    if (before?.token_hash === after?.token_hash) return;
-    if (before)
-      writes.push(remove(adminTokenKey(before.token_hash)), rememberToken(before.token_hash, before.id));
-    if (!after) return;
-    const [holder, issued] = await Promise.all([
-      readValue(services.store, adminTokenKey(after.token_hash)),
-      issuedTokens.load(services, after.token_hash),
-    ]);
-    if (holder || (issued && issued.admin_id !== after.id))
-      throw conflict("Another admin has, or had, this token.");
-    writes.push(put(adminTokenKey(after.token_hash), after.id));
+    const { services } = transaction;
+    const { before, after, isRestore, isRecovery } = change;
+    const settings = await readSettings(services);
+    if (settings.require_sso && !before && after?.token_hash && !isRestore)
+      throw conflict("require_sso is on, so this admin's token would not work. Switch it off first.");
+    const [could, can] = await Promise.all(
+      [before, after].map(async (admin) => admin && canWrite(await standingOf(services, admin, settings))),
+    );
+    if (could && !can && !isRecovery)
+      await requireEnoughAdmins(services, settings, { leaving: Number(change.id) });
+    await stageAdmin(transaction, change);
   },
 
   // A new admin's token is handed out with the request, whatever is decided.
   stageHeld({ writes }, { before, after, isRestore }) {
-    if (after && !before && !isRestore) writes.push(rememberToken(after.token_hash, after.id));
+    if (after?.token_hash && !before && !isRestore) writes.push(rememberToken(after.token_hash, after.id));
   },
 };
+
+/** The record and its indexes, however few admins that leaves. */
+export async function stageAdmin(transaction: Transaction, change: Change<Admin>): Promise<void> {
+  const { services, writes } = transaction;
+  const { before, after } = change;
+  // Never as a restore: a deleted admin stays deleted, or anyone could come back in their name.
+  await stageItem(transaction, admins, { ...change, isRestore: false });
+  if (before?.sso && !after) writes.push(remove(personKey(await identityOfPerson(before.sso))));
+  if (after?.sso && !before) {
+    const key = personKey(await identityOfPerson(after.sso));
+    const id = await readValue(services.store, key);
+    if (id !== undefined) throw conflict(`This person is admin ${id} here already.`);
+    writes.push(put(key, after.id));
+  }
+
+  if (before?.token_hash === after?.token_hash) return;
+  if (before?.token_hash)
+    writes.push(remove(adminTokenKey(before.token_hash)), rememberToken(before.token_hash, before.id));
+  if (!after?.token_hash) return;
+  const [holder, issued] = await Promise.all([
+    readValue(services.store, adminTokenKey(after.token_hash)),
+    issuedTokens.load(services, after.token_hash),
+  ]);
+  if (holder || (issued && issued.admin_id !== after.id))
+    throw conflict("Another admin has, or had, this token.");
+  writes.push(put(adminTokenKey(after.token_hash), after.id));
+}
 
 async function newToken(): Promise<{ token: string; token_hash: string }> {
   const token = `tfa_${randomSecret()}`;
@@ -121,15 +194,19 @@ export async function replaceOwnToken(
   const { token, token_hash } = await newToken();
   return transactAs(context, "read", async (transaction) => {
     const before =
-      principal.kind === "admin" && principal.id === id ? await readActiveAdmin(services, id) : undefined;
+      principal.kind === "admin" && principal.id === id ? await admins.load(services, Number(id)) : undefined;
+    if (before?.sso)
+      throw forbidden(
+        "You signed in through the identity provider, and have no lasting token. For the command, run tokenferry login.",
+      );
     if (!before)
       throw forbidden(
         "Only a named admin can replace their own token. For one that is lost, delete the admin and create another.",
       );
     const admin = { ...before, token_hash };
-    await admins.stage(transaction, { id: admin.id, before, after: admin });
+    await stageAdmin(transaction, { id: admin.id, before, after: admin });
     const shown = describeAdmin(admin);
-    audit(transaction, {
+    await audit(transaction, {
       actor: principal,
       request_id: requestId,
       action: "replace_token",

@@ -19,6 +19,7 @@ import { methods } from "./methods/methods.ts";
 import { linkRevocations, methodRevocations, tokenRevocations } from "./revocations.ts";
 import { settings } from "./settings.ts";
 import { keyWithdrawals } from "./signing-keys.ts";
+import { suspensions } from "./suspensions.ts";
 
 /** Each before those that refer to it. */
 export const COLLECTIONS: Collection<Managed>[] = [connections, methods, clusterIssuers, admins];
@@ -51,6 +52,7 @@ const RESOURCES: Resource<unknown>[] = [
   methodRevocations,
   linkRevocations,
   blocks,
+  suspensions,
 ];
 
 export function resourceOf(kind: string): Resource<unknown> {

@@ -36,8 +36,9 @@ export async function expiringAdminsAndBlocks(services: Services): Promise<Expir
     const atMs = Date.parse(expires_at ?? "");
     if (atMs > services.now() && isNear({ atMs }, services)) found.push({ ...about, atMs });
   };
-  for (const { id, name, disabled, expires_at } of await readAll(services.store, ADMINS))
-    if (!disabled) add(expires_at, { kind: "admin", id, name, what: "Their admin token" });
+  for (const { id, name, disabled, expires_at, sso } of await readAll(services.store, ADMINS))
+    if (!disabled)
+      add(expires_at, { kind: "admin", id, name, what: sso ? "Their access" : "Their admin token" });
   for await (const { value } of scan(services.store, BLOCKS))
     add(value.expires_at, {
       kind: "block",

@@ -133,19 +133,56 @@ it.each([
   expect(await list("/audit")).toEqual([]);
 });
 
-it("under dual control asks once for each change, and finishes after the approvals", async () => {
+async function underDualControl() {
   const world = await setUp();
   const [author, approver] = [await namedAdmin(world), await namedAdmin(world)];
   await author.admin("PATCH", "/settings", { dual_control: true });
-  const apply = () => world.apply(FILE, "", adminCli(world.service, author.token));
+  const apply = (content, flags = "") => world.apply(content, flags, adminCli(world.service, author.token));
+  return { ...world, author, apply, approve: adminCli(world.service, approver.token) };
+}
 
-  for (const expected of [1, 3]) {
-    await apply();
-    expect((await apply()).stdout).toContain("waiting: + create");
-    const pending = await world.list("/approvals?status=pending");
-    expect(pending).toHaveLength(expected);
-    for (const { id } of pending)
-      expect((await approver.admin("POST", `/approvals/${id}/approve`)).status).toBe(200);
-  }
-  expect((await apply()).stdout).toContain("No changes");
+it("under dual control asks once for the whole file, which is read as one plan and approved with one action", async () => {
+  const { apply, approve, list } = await underDualControl();
+  const { steps } = JSON.parse((await apply(FILE, "--json")).stdout);
+  expect(await apply(FILE)).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining("approvals approve 1\n"),
+  });
+  expect(await list("/approvals")).toMatchObject([{ status: "pending", change_count: 4 }]);
+
+  const { stdout } = await approve("approvals get 1");
+  expect(stdout).toMatch(/1\. create app connection ledger\n.*4\. create method pods\n/s);
+  expect(stdout).not.toContain("reviewer-secret");
+  expect((await approve("approvals approve 1")).code).toBe(0);
+  expect([...(await list("/app-connections")), ...(await list("/methods"))]).toMatchObject(
+    steps.map(({ name, id, client_id }) => ({ name, id, client_id })),
+  );
+  expect((await apply(FILE)).stdout).toContain("No changes");
+
+  // A disable is made at once, beside a batch that prunes.
+  const smaller = FILE.split("  - name: jobs")[0].replace("    scopes: [read]\n", "$&    disabled: true\n");
+  expect((await apply(smaller, "--prune")).stdout).toContain("Applied 1 of 3");
+  expect(await list("/methods")).toMatchObject([{ disabled: true }, {}, {}]);
+  await approve("approvals approve 2");
+  expect(await list("/methods")).toHaveLength(1);
+});
+
+it("asks for each change by itself when they are too many for a batch", { timeout: 180_000 }, async () => {
+  const { apply, approve, list } = await underDualControl();
+  const app_connections = Array.from({ length: 1001 }, (_, n) => ({ name: `c${n}` }));
+  const { code, stderr, stdout } = await apply(JSON.stringify({ app_connections }));
+  expect([code, stderr]).toEqual([0, expect.stringContaining("each waits for its own approval")]);
+  await approve(/tokenferry (approvals approve .*)/.exec(stdout)[1]);
+  expect(await list("/app-connections?cursor=1000")).toHaveLength(1);
+});
+
+it("approves several ids, goes on past one that fails, and says which", async () => {
+  const { author, approve, list } = await underDualControl();
+  for (const name of ["a", "b"]) await author.admin("POST", "/app-connections", { name });
+  const { code, stdout } = await approve("approvals approve 1 9 2");
+  expect([code, stdout]).toEqual([
+    1,
+    expect.stringMatching(/1 +approved.*\n9 +FAILED +There is no approval 9.*\n2 +approved/),
+  ]);
+  expect(await list("/app-connections")).toHaveLength(2);
 });

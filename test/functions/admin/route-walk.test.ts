@@ -5,6 +5,7 @@ import { startOidcIssuer } from "../../../cli/demo/stand-ins/oidc.ts";
 import { adminRoutes } from "../../../functions/admin/routes.ts";
 import { createApp } from "../../../functions/http/app.ts";
 import { clientWith, namedAdmin, privilegedWorkload, tokenFrom } from "../../support/oauth.ts";
+import { person, startSsoWorld } from "../../support/people.ts";
 import { startWorld } from "../../support/provider-world.ts";
 import { methodFor, oidc } from "../../support/workloads.ts";
 
@@ -52,6 +53,8 @@ it("under dual control, lets no route widen access without an approval", async (
     await world.client.admin("POST", "/cluster-issuers", { name: "lab", public_keys: publicKey() })
   ).body;
   const block = (await world.client.admin("POST", "/blocks", { method_id: method.id, subject: "a" })).body;
+  const [suspended, leaver] = [await namedAdmin(world), await namedAdmin(world)];
+  await admin.admin("POST", `/admins/${suspended.id}/suspend`);
   await world.client.admin("PATCH", "/settings", { dual_control: true });
   // The hash of a held admin's token is kept at once. It can only refuse that token.
   const snapshot = async () =>
@@ -76,6 +79,10 @@ it("under dual control, lets no route widen access without an approval", async (
     "POST /admins": [{ name: "new", role: "admin" }],
     "PATCH /admins/:id": [{ role: "viewer" }, spare.id],
     "DELETE /admins/:id": [{}, spare.id],
+    "POST /admins/:id/unsuspend": [{}, suspended.id],
+    "POST /batches": [
+      { changes: [{ action: "update", resource: "method", id: method.id, body: { disabled: false } }] },
+    ],
     "PATCH /settings": [{ dual_control: false }],
     "POST /restore": [{ ...saved, state: { ...saved.state, token_ttl_seconds: 43_200 }, overwrite: true }],
     "POST /approvals": [{ action: "mfa_disable", payload: {} }],
@@ -85,11 +92,15 @@ it("under dual control, lets no route widen access without an approval", async (
     "POST /blocks": [{ method_id: method.id, subject: "b" }],
     "POST /revocations": [{ jti: decodeJwt(ci.token).jti }],
     "POST /keys/:kid/withdraw": [{}, key.kid],
+    "POST /admins/:id/suspend": [{}, leaver.id],
+    "POST /secret/reseal": [{}],
     "POST /admins/:id/token": [{}, "me"],
   };
   const DECIDES = ["approve", "reject", "redeem"].map((step) => `POST /approvals/:id/${step}`);
   const writes = ROUTES.filter((route) => !changesNothing(route));
-  expect([...Object.keys(HELD), ...Object.keys(NEVER_WAITS), ...DECIDES].sort()).toEqual(writes.sort());
+  expect([...Object.keys(HELD), ...Object.keys(NEVER_WAITS), ...DECIDES, "POST /logout"].sort()).toEqual(
+    writes.sort(),
+  );
 
   for (const route of writes)
     expect((await call(world.client, route, ...(HELD[route] ?? []))).status, route).toBe(403);
@@ -100,4 +111,19 @@ it("under dual control, lets no route widen access without an approval", async (
   expect(await snapshot()).toEqual(before);
   for (const [route, request] of Object.entries(NEVER_WAITS))
     expect((await call(admin, route, ...request)).status, route).toBe(route === "POST /blocks" ? 201 : 200);
+});
+
+it("refuses every route to a suspended admin, to a session that has ended, and to a token under require_sso", async () => {
+  const world = await startSsoWorld();
+  const [ada, ben, cy, holder] = [
+    await person(world, "ada"),
+    await person(world, "ben"),
+    await person(world, "cy"),
+    await namedAdmin(world),
+  ];
+  await ada.admin("POST", `/admins/${ben.id}/suspend`);
+  await cy.admin("POST", "/logout");
+  await ada.admin("PATCH", "/settings", { require_sso: true });
+  for (const route of ROUTES)
+    for (const caller of [ben, cy, holder]) expect((await call(caller, route)).status, route).toBe(401);
 });

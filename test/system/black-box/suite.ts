@@ -18,6 +18,7 @@ import { logins } from "./logins.ts";
 import { oauth } from "./oauth.ts";
 import { otherConnections } from "./other-connections.ts";
 import { outages } from "./outages.ts";
+import { people } from "./people.ts";
 import { privateCa } from "./private-ca.ts";
 import { shapedTokens } from "./shaped-tokens.ts";
 import { spoiledAws } from "./spoiled-aws.ts";
@@ -74,6 +75,7 @@ export function declareBlackBoxSuite(start: () => Promise<Target>, capabilities:
   describe("admins and the audit trail", () => adminsAndAudit(world));
   describe("dual control", () => dualControl(world));
   describe("the console", () => webConsole(world));
+  describe("people", () => people(world));
   // Last, so that it searches what all the others left behind.
   describe("secrets", () => leaks(world));
 }

@@ -60,10 +60,10 @@ function checkbox(name: string, label: string, values: URLSearchParams, common?:
 }
 
 /** Says what an empty input means, where that could be either of two things. */
-function companion({ path, kind, isStored }: Field, values: URLSearchParams): Content {
+function companion({ path, label, kind, isStored }: Field, values: URLSearchParams): Content {
   if (kind === "scopes")
     return checkbox(`${path}:inherit`, "With none listed, grant all of the connection's scopes", values);
-  return isStored && checkbox(`${path}:remove`, "Remove the stored token", values);
+  return isStored && checkbox(`${path}:remove`, `Remove the stored ${label.toLowerCase()}`, values);
 }
 
 /** There is always an empty row, so that a rule can be added without the script. */

@@ -1,3 +1,4 @@
+import { permissionsToChange } from "../../../../shared/admin/changes/submit.ts";
 import type { Collection } from "../../../../shared/admin/collections/collection.ts";
 import { deleteItem, getItem, requireMatch, updateItem } from "../../../../shared/admin/collections/crud.ts";
 import type { Managed } from "../../../../shared/model/configuration.ts";
@@ -36,6 +37,8 @@ export function addEditing<Item extends Managed>(
   sectionsOf: (item: Item, visit: AdminVisit) => Section[] | Promise<Section[]>,
   reviewing?: Reviewing<Item>,
 ): void {
+  const toChange = permissionsToChange(collection);
+
   async function open(visit: AdminVisit, version?: string): Promise<{ item: Item; form: Form }> {
     const item = await getItem(visit.services, collection, idInPath(visit.c));
     const home = `${path}/${item.id}`;
@@ -55,13 +58,13 @@ export function addEditing<Item extends Managed>(
     return { item, form };
   }
 
-  pages("GET", `${path}/:id/edit`, "write", async (visit) => {
+  pages("GET", `${path}/:id/edit`, toChange, async (visit) => {
     const { item, form } = await open(visit);
     const start = mergePatch(collection.editable(item), (await reviewing?.proposed(visit, item)) ?? {});
     return formPage(visit, form, valuesOf(fieldsOf(form.sections), start as JsonObject));
   });
 
-  pages("POST", `${path}/:id/edit`, "write", async (visit) => {
+  pages("POST", `${path}/:id/edit`, toChange, async (visit) => {
     const version = postedVersion(visit);
     const { item, form } = await open(visit, version);
     return submitForm(visit, form, async () => {
@@ -84,7 +87,7 @@ export function addEditing<Item extends Managed>(
     });
   });
 
-  pages("POST", `${path}/:id/delete`, "write", async (visit) => {
+  pages("POST", `${path}/:id/delete`, toChange, async (visit) => {
     const change = await deleteItem(visit.context, collection, idInPath(visit.c), postedVersion(visit));
     return afterChange(visit, change, path, "deleted");
   });

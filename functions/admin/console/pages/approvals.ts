@@ -2,18 +2,19 @@ import { readSettings } from "../../../../shared/admin/access/access-records.ts"
 import { type Actor, isSameActor } from "../../../../shared/admin/access/actor.ts";
 import {
   type ApprovalView,
-  approve,
-  getApproval,
+  type ChangeView,
   listApprovals,
   presentApproval,
-  reject,
-} from "../../../../shared/admin/approvals/approvals.ts";
+} from "../../../../shared/admin/approvals/approval-views.ts";
+import { approve, getApproval, reject } from "../../../../shared/admin/approvals/approvals.ts";
 import {
   APPROVAL_STATUSES,
   type ApprovalStatus,
+  isUnderWay,
   RBAC_CHANGE,
 } from "../../../../shared/admin/changes/approval-records.ts";
 import { concernsAnyone } from "../../../../shared/admin/resources/methods/preview.ts";
+import { createPace } from "../../../../shared/util/pace.ts";
 import { idInPath } from "../../api.ts";
 import { redirect } from "../replies.ts";
 import { difference } from "../view/difference.ts";
@@ -145,17 +146,18 @@ async function approvalPage(visit: AdminVisit): Promise<Response> {
       approval.status === "stale" &&
         callout(
           "info",
-          "Nothing was changed",
-          "The record changed while this waited, or whoever asked has lost their access.",
+          approval.changes_made ? "The rest was not changed" : "Nothing was changed",
+          "A record changed while this waited, or whoever asked has lost their access.",
         ),
       approval.warnings?.map((warning) => callout("warn", "Warning", warning)),
-      resource
-        ? section("The change", await difference(before, after))
-        : section(
-            "The payload",
-            codeBlock(JSON.stringify(approval.payload, null, 2), "the payload"),
-            html`Approval lets the service do ${code(approval.action)} once, with exactly this.`,
-          ),
+      approval.changes && (await planOf(visit, approval.changes)),
+      resource && section("The change", await difference(before, after)),
+      approval.action !== RBAC_CHANGE &&
+        section(
+          "The payload",
+          codeBlock(JSON.stringify(approval.payload, null, 2), "the payload"),
+          html`Approval lets the service do ${code(approval.action)} once, with exactly this.`,
+        ),
       approval.preview &&
         (before || concernsAnyone(approval.preview)) &&
         previewSection(visit, approval.preview),
@@ -172,6 +174,7 @@ async function approvalPage(visit: AdminVisit): Promise<Response> {
               approved_by.map((actor) => html` · ${actorName(actor)}`),
             ],
           ],
+          ["Changes made", approval.change_count && `${approval.changes_made} of ${approval.change_count}`],
           ["Rejected by", rejected_by && actorName(rejected_by)],
           ["Decided", decided_at && exactTime(decided_at)],
           ["Expires", isPending && relativeTime(approval.expires_at, services.now())],
@@ -181,15 +184,41 @@ async function approvalPage(visit: AdminVisit): Promise<Response> {
   });
 }
 
-function decision(visit: AdminVisit, { id, requested_by, approved_by }: ApprovalView): Content {
+/** All of a batch, in the order in which it is made. */
+async function planOf(visit: AdminVisit, changes: ChangeView[]): Promise<Content> {
+  const pace = createPace();
+  const sections: Content[] = [];
+  for (const [index, { summary, before, after, warnings, preview }] of changes.entries()) {
+    await pace(1000);
+    sections.push(
+      section(`${index + 1}. ${capitalised(summary)}`, [
+        warnings?.map((warning) => callout("warn", "Warning", warning)),
+        await difference(before, after),
+      ]),
+      preview && concernsAnyone(preview) && previewSection(visit, preview),
+    );
+  }
+  return sections;
+}
+
+function decision(visit: AdminVisit, approval: ApprovalView): Content {
+  const { id, requested_by, approved_by, change_count } = approval;
   const { principal } = visit.context;
   const isMe = (actor: Actor): boolean => isSameActor(actor, principal);
   const obstacle =
     (principal.kind !== "admin" && "Only a named admin can approve.") ||
     (isMe(requested_by) &&
       "You asked for this, so another admin must approve it. Send them this page's address.") ||
-    (approved_by.some(isMe) && "You have approved this. It needs another admin too.");
-  return html`<div class="card setting"><p>${obstacle || "You approve exactly what is shown here, once."}</p><div class="actions">
+    (approved_by.some(isMe) &&
+      !isUnderWay(approval) &&
+      "You have approved this. It needs another admin too.");
+  const [text, label] = isUnderWay(approval)
+    ? ["This is approved, but time ran out before all of it was made.", "Make the rest"]
+    : [
+        "You approve exactly what is shown here, once.",
+        change_count ? `Approve all ${change_count}` : "Approve",
+      ];
+  return html`<div class="card setting"><p>${obstacle || text}</p><div class="actions">
 ${actionButton(visit, { path: `/approvals/${id}/reject`, label: isMe(requested_by) ? "Withdraw" : "Reject" })}
-${!obstacle && actionButton(visit, { path: `/approvals/${id}/approve`, label: "Approve", look: "primary" })}</div></div>`;
+${!obstacle && actionButton(visit, { path: `/approvals/${id}/approve`, label, look: "primary" })}</div></div>`;
 }

@@ -1,4 +1,5 @@
-import { type AuditEntry, auditQuery, listAudit } from "../../../../shared/admin/changes/audit.ts";
+import { auditQuery, listAudit } from "../../../../shared/admin/changes/audit.ts";
+import type { AuditEntry } from "../../../../shared/admin/changes/audit-records.ts";
 import { notFound } from "../../../../shared/util/errors.ts";
 import { validate } from "../../../../shared/util/schema.ts";
 import { excerpt } from "../../../../shared/util/text.ts";
@@ -31,6 +32,10 @@ const ACTIONS = asOptions(
   "delete",
   "restore",
   "replace_token",
+  "suspend",
+  "unsuspend",
+  "backup",
+  "reseal",
   "request",
   "approve",
   "reject",
@@ -48,6 +53,7 @@ const RESOURCES = asOptions(
   "method_revocation",
   "token_revocation",
   "block",
+  "recovery",
 );
 
 export function addAuditPages(pages: Pages): void {
@@ -57,6 +63,7 @@ export function addAuditPages(pages: Pages): void {
 
 function titleOf({ action, resource, resource_id, before, after }: AuditEntry): string {
   const name = (after ?? before)?.name ?? (resource_id === resource ? "" : resource_id);
+  if (resource === "backup") return "Take a backup";
   const verb = action === "replace_token" ? "replace the token of" : spaced(action);
   return capitalised(`${verb} ${spaced(resource)} ${name}`.trim());
 }
@@ -118,12 +125,12 @@ async function entryPage(visit: AdminVisit): Promise<Response> {
     trail: [["/audit", "Audit"]],
     lead: html`By ${actorName(entry.actor)}, ${exactTime(entry.time)}.`,
     body: [
-      section("The change", await difference(before, after)),
+      (before || after) && section("The change", await difference(before, after)),
       section(
         "Details",
         facts([
           ["Entry", id],
-          ["Record", after && recordLink(visit, resource, resource_id)],
+          ["Record", after && resource !== "backup" && recordLink(visit, resource, resource_id)],
           [
             "Approved",
             approval_id !== undefined && [
@@ -131,6 +138,7 @@ async function entryPage(visit: AdminVisit): Promise<Response> {
               approved_by.map((actor) => html` · ${actorName(actor)}`),
             ],
           ],
+          ["Hash", entry.hash && copyable(entry.hash, "the hash")],
           ["Request id", copyable(entry.request_id, "the request id")],
         ]),
       ),

@@ -1,11 +1,13 @@
 import type { Principal } from "../../../../shared/admin/access/actor.ts";
+import { RECOVERY_IS_ON } from "../../../../shared/admin/access/bootstrap.ts";
 import { waitingApprovals } from "../../../../shared/admin/changes/approval-records.ts";
 import { assetVersion } from "../assets/serve.ts";
 import { takeNotice } from "../notices.ts";
 import { reply } from "../replies.ts";
 import { type AdminVisit, pathOf, type Visit } from "../visit.ts";
 import { attributes, type Content, type Html, html } from "./html.ts";
-import { link, postForm } from "./parts.ts";
+import { callout, link, postForm } from "./parts.ts";
+import { exactTime } from "./words.ts";
 
 /** `also` is a page of the area that lies outside its path. */
 export const AREAS = [
@@ -55,6 +57,7 @@ export async function page(visit: Visit | AdminVisit, content: Page): Promise<Re
 ${isSignedIn && (await topBar(visit))}
 <main id="main" class="${isSignedIn ? isNarrow && "narrow" : "gate"}">
 ${!isSignedIn && html`<p class="brand">${await logo(visit)}</p>`}
+${visit.isRecovery && recoveryBanner(visit)}
 ${notice && html`<p class="notice" role="status">${notice}</p>`}
 ${trail && html`<nav class="trail" aria-label="Breadcrumb">${trail.map(([path, label]) => link(url(path), label))}</nav>`}
 <div class="heading">
@@ -68,6 +71,16 @@ ${isSignedIn && footer(visit)}
 </html>
 `;
   return reply(visit, document.toString(), status, headers);
+}
+
+function recoveryBanner(visit: Visit | AdminVisit): Html {
+  const principal = "context" in visit ? visit.context.principal : undefined;
+  const own =
+    principal?.kind === "bootstrap" &&
+    (principal.endsAt
+      ? html` Your hour ends at ${exactTime(principal.endsAt)}.`
+      : " This token's hour is over.");
+  return callout("warn", "Recovery is on", [RECOVERY_IS_ON, own]);
 }
 
 async function logo({ url }: Visit): Promise<Html> {
@@ -96,7 +109,7 @@ async function topBar(visit: AdminVisit): Promise<Html> {
 }
 
 function whoIs({ name, permissions }: Principal): string {
-  return permissions.includes("write") ? name : `${name} · read only`;
+  return permissions.includes("write") || permissions.includes("recover") ? name : `${name} · read only`;
 }
 
 const SHORTCUTS = [

@@ -21,6 +21,7 @@ import {
 } from "../../../util/schema.ts";
 import type { Draft, DraftRequest } from "../../collections/collection.ts";
 import { descriptionField, keepClientId, nameField, scopeList } from "../../collections/common-fields.ts";
+import { sealOrKeep } from "../sealed-fields.ts";
 import { checkTemplates, claimsField, subjectField } from "./templates.ts";
 import { audienceOf, reviewerDestinationOf } from "./trust.ts";
 
@@ -143,16 +144,12 @@ async function sealReviewer(
   token: unknown,
   method: Pick<Method, "type" | "config">,
   existing: Method | undefined,
-  { sealer }: Services,
+  services: Services,
 ): Promise<string | undefined> {
   const kept = existing?.sealed_reviewer_token;
   const destination = reviewerDestinationOf(method);
   if (destination === undefined) return undefined;
-  if (typeof token === "string") {
-    const isUnchanged =
-      kept !== undefined && (await sealer.open(kept, destination).catch(() => undefined)) === token;
-    return isUnchanged ? kept : sealer.seal(token, destination);
-  }
+  if (typeof token === "string") return sealOrKeep(services, token, destination, kept);
   if (!kept || destination === reviewerDestinationOf(existing)) return kept;
   throw invalidField(
     "config.reviewer_token",

@@ -1,6 +1,7 @@
 import { grantedScopes } from "../../../model/audiences.ts";
 import { type Connection, connectionIdsOf, METHODS, type Method } from "../../../model/configuration.ts";
 import type { Services } from "../../../services.ts";
+import { labelOf } from "../../../store/sealer.ts";
 import { isSameJson, type JsonObject } from "../../../util/json.ts";
 import { healthOf } from "../../activity/health.ts";
 import type { Change } from "../../changes/submit.ts";
@@ -8,13 +9,14 @@ import type { Transaction } from "../../changes/transaction.ts";
 import { type Collection, loadItem, loadRetiredId, stageItem } from "../../collections/collection.ts";
 import { commaWarnings, stageClientId } from "../../collections/common-fields.ts";
 import { carryRevocationsForward, revokeUpTo } from "../revocations.ts";
+import { sealedWarnings } from "../sealed-fields.ts";
 import { readAudiences } from "../shared-audiences.ts";
 import { configWarnings } from "./config-warnings.ts";
 import { draftMethod, editableMethod } from "./draft.ts";
 import { type MethodQuery, matchesHealth, matchesRecord, matchesWidth, methodQuery } from "./filters.ts";
 import { checkLinks, linkWarnings, readConnections, stageLinks } from "./links.ts";
 import { templateWarnings } from "./template-warnings.ts";
-import { audienceOf, TYPES_WITH_REVIEWER, whoVouches } from "./trust.ts";
+import { audienceOf, reviewerDestinationOf, TYPES_WITH_REVIEWER, whoVouches } from "./trust.ts";
 
 export const methods: Collection<Method, MethodQuery> = {
   kind: "method",
@@ -33,14 +35,13 @@ export const methods: Collection<Method, MethodQuery> = {
   query: methodQuery,
   matches: matchesRecord,
   screen: screenMethods,
-  // The nonce of the encryption says nothing about the token, and shows an approver when it is replaced.
   describe: (method) => ({
     ...withoutSecret(method),
-    reviewer_token_nonce: method.sealed_reviewer_token?.split(".")[1],
+    reviewer_token_nonce: method.sealed_reviewer_token && labelOf(method.sealed_reviewer_token),
   }),
   draft: draftMethod,
   warnings: async (method, services) => [
-    ...(await ownWarnings(method)),
+    ...(await ownWarnings(method, services)),
     ...(await templateWarnings(method, services)),
   ],
   warningsForApprover: templateWarnings,
@@ -130,7 +131,7 @@ export async function warningsOf(
   for (const method of items) {
     const connections = linkedTo(method, found);
     all.push([
-      ...(await ownWarnings(method)),
+      ...(await ownWarnings(method, services)),
       ...linkWarnings(method, connections, services.issuer),
       ...(await templateWarnings(method, services, { connections, sharing })),
     ]);
@@ -138,8 +139,13 @@ export async function warningsOf(
   return all;
 }
 
-async function ownWarnings(method: Method): Promise<string[]> {
-  return [...(await configWarnings(method)), ...commaWarnings(method.scopes)];
+async function ownWarnings(method: Method, services: Services): Promise<string[]> {
+  const sealed = method.sealed_reviewer_token;
+  return [
+    ...(await sealedWarnings(services, "reviewer_token", sealed, reviewerDestinationOf(method))),
+    ...(await configWarnings(method)),
+    ...commaWarnings(method.scopes),
+  ];
 }
 
 function issuerChangeWarnings({ id, before, after }: Change<Method>): string[] {

@@ -5,6 +5,7 @@ import type { Verdict } from "../../../login/replay.ts";
 import type { Connection, Method } from "../../../model/configuration.ts";
 import { CHECKS, type Check } from "../../../policy/checks.ts";
 import type { Services } from "../../../services.ts";
+import { labelOf } from "../../../store/sealer.ts";
 import { isSameJson, type JsonObject } from "../../../util/json.ts";
 import { excerpt } from "../../../util/text.ts";
 import { listRefusals } from "../../activity/refusals.ts";
@@ -202,7 +203,7 @@ function untriedFields(before: Method, after: Method): string[] {
   const changed = Object.keys({ ...old, ...current }).filter(
     (field) => !harmless.has(field) && !isSameJson(old[field], current[field]),
   );
-  return before.sealed_reviewer_token === after.sealed_reviewer_token
+  return labelOf(before.sealed_reviewer_token ?? "") === labelOf(after.sealed_reviewer_token ?? "")
     ? changed
     : [...changed, "reviewer_token"];
 }

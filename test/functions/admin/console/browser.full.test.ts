@@ -8,10 +8,12 @@ import { listenOnLoopback } from "../../../../cli/demo/stand-ins/loopback.ts";
 import { startSts } from "../../../../cli/demo/stand-ins/sts.ts";
 import { PRESETS } from "../../../../functions/admin/console/forms/presets.ts";
 import { sha256 } from "../../../../shared/util/digest.ts";
-import { launchChromium, openTab } from "../../../support/browser.ts";
+import { launchChromium, openTab, press, signInAtProvider } from "../../../support/browser.ts";
 import { createAdmin } from "../../../support/console.ts";
 import { GITHUB, playGitHub } from "../../../support/github.ts";
+import { startIdentityProvider } from "../../../support/identity-provider.ts";
 import { forThisTest } from "../../../support/lifetime.ts";
+import { person } from "../../../support/people.ts";
 import { startTestService } from "../../../support/service.ts";
 import { tamper } from "../../../support/tokens.ts";
 import { ACCOUNT, aws, methodFor } from "../../../support/workloads.ts";
@@ -27,11 +29,6 @@ beforeAll(async () => {
   [browser, github] = await Promise.all([launchChromium(), playGitHub()]);
 });
 afterAll(() => browser?.close());
-
-/** Clicks, and waits for the page that this leads to. */
-async function press(page, name: string, role = "button") {
-  await Promise.all([page.waitForEvent("load"), page.getByRole(role, { name }).first().click()]);
-}
 
 async function signIn(page, token: string) {
   await page.getByLabel("Admin token").fill(token);
@@ -351,6 +348,57 @@ describe(
       await page.getByLabel("Name").fill("auditor");
       await press(page, "Create admin");
       await inspect("admin-token");
+    });
+
+    it("with single sign-on", async () => {
+      const { service, client, page, inspect, visit } = await startTour();
+      const provider = await forThisTest(startIdentityProvider(service.issuer));
+      await signIn(page, service.adminToken);
+      await visit("/admins/sso", "sso-new");
+      await client.admin("PATCH", "/settings", { sso: provider.settings });
+      await visit("/admins/sso", "sso-edit");
+      await createAdmin(service, "admin", "ops-lead");
+      await press(page, "Sign out");
+      await inspect("sso-sign-in");
+      await signInAtProvider(page, "nobody");
+      await inspect("sso-refused");
+
+      const world = { target: service, provider };
+      const [ben, cy] = [await person(world, "ben"), await person(world, "cy")];
+      await page.context().clearCookies();
+      await page.goto(`${service.url}/console`);
+      await signInAtProvider(page, "ada");
+      await ben.admin("POST", `/admins/${cy.id}/suspend`, { reason: "Left on Friday." });
+      await ben.admin("PATCH", "/settings", { dual_control: true, require_sso: true });
+      const method = (name: string) => ({
+        action: "create",
+        resource: "method",
+        body: {
+          name,
+          type: "oidc_generic",
+          config: { expected_issuer: GITHUB, subject: `repo:acme/${name}:*` },
+        },
+        app_connections: ["ledger"],
+      });
+      const connection = { action: "create", resource: "app_connection", body: { name: "ledger" } };
+      await ben.admin("POST", "/batches", { changes: [connection, method("deploy"), method("nightly")] });
+      await visit("/admins", "sso-admins");
+      await visit(`/admins/${ben.id}`, "sso-person");
+      await visit(`/admins/${cy.id}`, "sso-suspended");
+      await visit("/approvals/1", "sso-batch");
+      await visit(
+        `/sso/command?port=50000&state=${"s".repeat(43)}&challenge=${"c".repeat(43)}`,
+        "sso-command",
+      );
+      await visit("/sign-in", "sso-required");
+    });
+
+    it("in a recovery", async () => {
+      const { service, page, inspect, visit } = await startTour({ env: { TOKENFERRY_RECOVERY: "true" } });
+      await inspect("recovery-sign-in");
+      await signIn(page, service.adminToken);
+      await visit("/admins", "recovery-admins");
+      await visit("/audit/1", "recovery-audit");
     });
 
     it("on day two", async () => {

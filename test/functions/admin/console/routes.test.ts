@@ -20,6 +20,11 @@ const PUBLIC = [
   "GET /assets/icon.svg",
   "GET /sign-in",
   "POST /sign-in",
+  // Steps of a sign-in, which test/shared/admin/sign-in/ spoils one by one.
+  "GET /sso",
+  "GET /sso/callback",
+  "GET /sso/command",
+  "POST /sso/command/token",
 ];
 const GUARDED = ALL.filter((route) => !PUBLIC.includes(route));
 const POSTS = GUARDED.filter((route) => route.startsWith("POST") && route !== "POST /*");
@@ -28,6 +33,7 @@ const VIEWERS_POSTS = [
   "POST /methods/:id/dry-run",
   "POST /methods/:id/check",
   "POST /admins/me/token",
+  "POST /sso/command",
 ];
 
 /** A deployment in which every route's parameters name something real. */
@@ -149,10 +155,10 @@ describe("every console route", () => {
 
   it.each(PAGES)("%s shows a viewer no write control", async (route) => {
     const { status, markup } = await viewer.get(service.pathOf(route));
-    expect(status).toBe(/\/(new|edit|block)\b/.test(route) ? 403 : 200);
+    expect(status).toBe(/\/(new|edit|block|sso)\b/.test(route) ? 403 : 200);
     const allowed = VIEWERS_POSTS.map((post) => `/console${service.pathOf(post)}`);
     expect(formsIn(markup).filter(({ action }) => !allowed.includes(action))).toEqual([]);
-    expect(markup).not.toMatch(/href="[^"]*\/(new|edit|block)\b/);
+    expect(markup).not.toMatch(/href="[^"]*\/(new|edit|block|sso)\b/);
   });
 
   it.each(PAGES)("%s changes nothing, cannot be framed or cached, and has nothing inline", async (route) => {
@@ -191,12 +197,20 @@ describe("under dual control", () => {
     "POST /admins/new": ["/admins/new", { name: "accomplice", role: "admin" }, "request approval"],
     "POST /admins/:id/edit": ["/admins/1/edit", { role: "admin" }, "request approval"],
     "POST /admins/:id/delete": ["/admins/1", {}, "request approval"],
-    "POST /admins/settings": ["/admins", {}, "request approval"],
+    "POST /admins/settings": [
+      "/admins",
+      { require_sso: undefined, dual_control: "false" },
+      "request approval",
+    ],
+    "POST /admins/sso": ["/admins/sso", { "sso.admin_groups": "everyone" }, "request approval"],
+    "POST /admins/sso/remove": ["/admins", {}, "request approval"],
+    "POST /admins/:id/unsuspend": ["/admins", {}, "request approval", "/admins/4/unsuspend"],
     // These take access away, or are a step of an approval, and never wait. A wider rule is sent along, to no effect.
     "POST /methods/:id/disable": ["/methods/1", rule, "update method"],
     "POST /methods/:id/block": ["/methods/1/block", { subject: "a" }, "create block"],
     "POST /methods/:id/revoke": ["/methods/1", {}, "create method_revocation"],
     "POST /keys/:kid/withdraw": ["/keys", {}, "create key_withdrawal"],
+    "POST /admins/:id/suspend": ["/admins/1", {}, "suspend admin"],
     "POST /admins/me/token": ["/admins", {}, "replace_token admin"],
     "POST /approvals/:id/approve": ["/approvals/1", {}, "approve approval"],
     "POST /approvals/:id/reject": ["/approvals/1", {}, "reject approval"],
@@ -217,26 +231,40 @@ describe("under dual control", () => {
     );
     await client.createConnection({ name: uniqueName("unused") });
     await client.admin("POST", "/blocks", { method_id: 1, subject: "repo:acme/ledger:pull_request" });
-    expect((await client.admin("PATCH", "/settings", { dual_control: true })).status).toBe(200);
+    const { id } = await createAdmin(service, "viewer");
+    await client.admin(
+      "POST",
+      `/admins/${id}/suspend`,
+      {},
+      { authorization: `Bearer ${service.lead.token}` },
+    );
+    const sso = { issuer: "https://idp.example", client_id: "console", admin_groups: "ops" };
+    expect((await client.admin("PATCH", "/settings", { dual_control: true, sso })).status).toBe(200);
     return service;
   }
 
-  it.each(POSTS)("%s widens no access without an approval", async (route) => {
-    expect(Object.keys(FORMS), "A new form needs a case here.").toContain(route);
-    const service = await startUnderDualControl();
-    const [page, values, expected, action = service.pathOf(route)] = FORMS[route];
-    const before = await service.auditTrail();
-    const reply = await (await signedIn(service, service.lead.token)).fill(page, values, action);
+  // The one that is left out is on a page for people who use single sign-on, and changes no record.
+  it.each(POSTS.filter((route) => route !== "POST /sso/command"))(
+    "%s widens no access without an approval",
+    async (route) => {
+      expect(Object.keys(FORMS), "A new form needs a case here.").toContain(route);
+      const service = await startUnderDualControl();
+      const [page, values, expected, action = service.pathOf(route)] = FORMS[route];
+      const before = await service.auditTrail();
+      const reply = await (await signedIn(service, service.lead.token)).fill(page, values, action);
 
-    const added = (await service.auditTrail()).slice(0, -before.length);
-    expect(
-      added.map(({ action, resource }) => `${action} ${resource}`),
-      reply.text,
-    ).toEqual(expected ? [expected] : []);
-    if (expected === "request approval")
-      expect(reply.location ?? reply.markup).toContain("/console/approvals/2");
-    expect((await service.client.admin("GET", "/methods/1")).body.config.subject).toBe("repo:acme/ledger:*");
-  });
+      const added = (await service.auditTrail()).slice(0, -before.length);
+      expect(
+        added.map(({ action, resource }) => `${action} ${resource}`),
+        reply.text,
+      ).toEqual(expected ? [expected] : []);
+      if (expected === "request approval")
+        expect(reply.location ?? reply.markup).toContain("/console/approvals/2");
+      expect((await service.client.admin("GET", "/methods/1")).body.config.subject).toBe(
+        "repo:acme/ledger:*",
+      );
+    },
+  );
 
   it("a held change is shown as a difference, and applies when another admin approves it", async () => {
     const service = await startUnderDualControl();

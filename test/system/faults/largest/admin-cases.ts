@@ -16,7 +16,7 @@ import {
 import { largestClusterIssuer, largestConnection, methodBody } from "./records.ts";
 
 /** `measure` for the admin API: a route's path starts behind /workload-identity. */
-function asAdmin(world, measure, headers = world.asAdmin) {
+export function asAdmin(world, measure, headers = world.asAdmin) {
   return (route: string, input: string, status: number, request = {}) =>
     measure(route.replace(" ", " /workload-identity"), input, status, { headers, ...request });
 }
@@ -73,6 +73,7 @@ export async function faultyBodyCases(world, measure) {
       "POST /revocations",
       "POST /restore",
       "POST /approvals",
+      "POST /batches",
     ])
       await send(route, input, 400, { parameters, body });
   }

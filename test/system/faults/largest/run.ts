@@ -4,6 +4,7 @@ import { metricsRoute } from "../../../../functions/runtime/node/metrics-route.t
 import { startProbedWorld } from "../probed-world.ts";
 import { openConnection, requestText } from "../raw-http.ts";
 import { internalErrors } from "../reply-checks.ts";
+import { oversightCases, ssoCases } from "./access-cases.ts";
 import {
   approvalCases,
   collectionCases,
@@ -45,6 +46,8 @@ const SCRIPTS = [
   templateCases,
   inventoryCases,
   approvalCases,
+  ssoCases,
+  oversightCases,
   withdrawalCases,
 ];
 

@@ -122,6 +122,8 @@ it("does not reopen on files that have lost an acknowledged write", async () => 
 it("lets no second process in while the database is closed for a reopening", async () => {
   const dataDir = newDir();
   await withServer(dataDir, async ({ client }) => {
+    // The bootstrap token's first use is a write too.
+    await client.admin("GET", "/whoami");
     failNextBatch();
     expect((await client.admin("POST", "/app-connections", { name: "a" })).status).toBe(503);
     let second: Awaited<ReturnType<typeof runCli>>;

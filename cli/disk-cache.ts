@@ -1,14 +1,13 @@
 import { lstat, mkdir, readdir, readFile, rm } from "node:fs/promises";
 import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
-import { variable } from "../../client/environment.ts";
-import type { Expiring } from "../../client/token-cache.ts";
-import { writePrivateFile } from "../../functions/runtime/node/private-files.ts";
-import { sha256 } from "../../shared/util/digest.ts";
-import { canonicalJson, parseTrustedObject } from "../../shared/util/json.ts";
-import { showInvisible } from "../../shared/util/text.ts";
+import { variable } from "../client/environment.ts";
+import type { Expiring } from "../client/token-cache.ts";
+import { writePrivateFile } from "../functions/runtime/node/private-files.ts";
+import { sha256 } from "../shared/util/digest.ts";
+import { canonicalJson, parseTrustedObject } from "../shared/util/json.ts";
+import { showInvisible } from "../shared/util/text.ts";
 
-/** A result is used again for the first half of its lifetime, so that whoever gets it has the other half. */
 interface Entry<Result> {
   format: 1;
   storedAt: number;
@@ -60,22 +59,38 @@ async function removeStale(directory: string): Promise<void> {
   }
 }
 
+/** One entry of the cache. */
+export interface Slot<Result> {
+  read(): Promise<Result | undefined>;
+  write(result: Result, staleAt: number): Promise<void>;
+  remove(): Promise<void>;
+}
+
 /** `key` is all that shapes the result. Only its hash is stored. */
+export async function slotFor<Result>(key: unknown): Promise<Slot<Result> | undefined> {
+  const directory = await privateDirectory();
+  if (!directory) return undefined;
+  const path = join(directory, `tokenferry-${await sha256(canonicalJson(key))}.json`);
+  return {
+    read: () => readFresh(path),
+    async write(result, staleAt) {
+      await removeStale(directory);
+      const entry: Entry<Result> = { format: 1, storedAt: Date.now(), staleAt, result };
+      await writePrivateFile(path, JSON.stringify(entry));
+    },
+    remove: () => rm(path, { force: true }),
+  };
+}
+
+/** A result is used again for the first half of its lifetime, so that whoever gets it has the other half. */
 export async function cachedOnDisk<Result extends Expiring>(
   key: unknown,
   obtain: () => Promise<Result>,
 ): Promise<Result> {
-  const directory = await privateDirectory();
-  if (!directory) return obtain();
-  const path = join(directory, `tokenferry-${await sha256(canonicalJson(key))}.json`);
-  const kept = await readFresh<Result>(path);
+  const slot = await slotFor<Result>(key);
+  const kept = await slot?.read();
   if (kept) return kept;
-
   const result = await obtain();
-  const storedAt = Date.now();
-  const entry: Entry<Result> = { format: 1, storedAt, staleAt: (storedAt + result.expiresAt) / 2, result };
-  await removeStale(directory)
-    .then(() => writePrivateFile(path, JSON.stringify(entry)))
-    .catch(() => undefined);
+  await slot?.write(result, (Date.now() + result.expiresAt) / 2).catch(() => undefined);
   return result;
 }

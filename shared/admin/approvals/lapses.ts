@@ -5,15 +5,28 @@ import { newTokenId } from "../../model/token-id.ts";
 import { findBacking } from "../../oauth/token-status.ts";
 import type { Services } from "../../services.ts";
 import { readValue } from "../../store/record-io.ts";
-import { canWrite, readActiveAdmin } from "../access/access-records.ts";
 import { type Actor, permissionsOf } from "../access/actor.ts";
+import { lastCutOff } from "../access/cut-offs.ts";
+import { canWrite, readStanding } from "../access/standing.ts";
 import { type Approval, type ApprovalContent, RBAC_CHANGE } from "../changes/approval-records.ts";
 
 // A request waits for up to a day. What someone said in that time counts only while they could still say it.
 
-/** A named admin's word stops counting when they are removed or demoted. */
-export async function stillStands(services: Services, { kind, id }: Actor): Promise<boolean> {
-  return kind !== "admin" || canWrite(await readActiveAdmin(services, id), services.now());
+/** A named admin's word stops counting when they are removed, demoted or shut out, and letting them back in does not restore it. */
+async function stillStands(services: Services, { kind, id }: Actor, saidAt: string): Promise<boolean> {
+  if (kind !== "admin") return true;
+  const standing = await readStanding(services, id);
+  const ends = [standing?.suspension?.lifted_at, (await lastCutOff(services, standing?.admin.sso))?.at];
+  return canWrite(standing) && ends.every((time) => !time || time <= saidAt);
+}
+
+/** Those whose approval still counts. */
+export async function standingApprovers(services: Services, approval: Approval): Promise<Actor[]> {
+  const { approved_by, approved_at, created_at } = approval;
+  const standing = await Promise.all(
+    approved_by.map((actor) => stillStands(services, actor, approved_at?.[String(actor.id)] ?? created_at)),
+  );
+  return approved_by.filter((_actor, index) => standing[index]);
 }
 
 /** Why the request no longer counts, if it does not. A token that has only expired is no reason. */
@@ -24,7 +37,9 @@ export async function whyRequestLapsed(
 ): Promise<string | undefined> {
   const asker = approval.requested_by;
   if (asker.kind !== "workload")
-    return (await stillStands(services, asker)) ? undefined : "the admin who asked for this is no longer one";
+    return (await stillStands(services, asker, approval.created_at))
+      ? undefined
+      : "the admin who asked for this is no longer one, or has been shut out since";
 
   const origin = asked_with ?? (await presumedOrigin(services, approval));
   const subject = asker.name.slice(`${asker.id}:`.length);

@@ -1,0 +1,52 @@
+import type { Services } from "../../services.ts";
+import { type Key, put, readValue } from "../../store/record-io.ts";
+import type { Write } from "../../store/store.ts";
+import { DAY_MS, isoTime, toSeconds } from "../../util/time.ts";
+import type { Person, Settings, SsoSettings } from "./access-records.ts";
+
+// A change of the sign-in settings that shuts people out ends their sessions, and voids what they have asked for or
+// approved. This record keeps that so when the change is undone.
+
+export interface CutOff {
+  /** A group or an address, or everyone. */
+  entry: string;
+  /** Of the settings that made it. */
+  version: number;
+  at: string;
+}
+
+const CUT_OFFS: Key<CutOff[]> = "config/sso/cut-offs";
+/** No list can hold this. */
+const EVERYONE = "*";
+
+function entriesLost(before: SsoSettings, after: SsoSettings | undefined): string[] {
+  const fields = ["issuer", "client_id", "groups_claim", "domain"] as const;
+  if (!after || fields.some((field) => before[field] !== after[field])) return [EVERYONE];
+  const lists = ["admin_groups", "viewer_groups", "admin_emails", "viewer_emails"] as const;
+  return lists.flatMap((list) => before[list].filter((entry) => !after[list].includes(entry)));
+}
+
+export async function cutOffWrites(
+  { store, now }: Services,
+  before: SsoSettings | undefined,
+  { sso, version }: Settings,
+): Promise<Write[]> {
+  const lost = before ? entriesLost(before, sso) : [];
+  if (lost.length === 0) return [];
+  // No session or approval lasts longer than a day.
+  const kept = ((await readValue(store, CUT_OFFS)) ?? []).filter(
+    ({ entry, at }) => !lost.includes(entry) && Date.parse(at) + DAY_MS > now(),
+  );
+  const added = lost.map((entry) => ({ entry, version, at: isoTime(now()) }));
+  return [put(CUT_OFFS, [...kept, ...added], { expiresAt: toSeconds(now() + DAY_MS) + 1 })];
+}
+
+/** The latest that concerns this person. */
+export async function lastCutOff(
+  { store }: Services,
+  person: Person | undefined,
+): Promise<CutOff | undefined> {
+  if (!person) return undefined;
+  const own = [EVERYONE, ...person.groups, ...person.emails];
+  return (await readValue(store, CUT_OFFS))?.findLast(({ entry }) => own.includes(entry));
+}
