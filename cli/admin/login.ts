@@ -13,6 +13,10 @@ import { printLine, printWarning } from "./output.ts";
 
 const WAIT_MINUTES = 5;
 
+// With an empty icon, which the browser would otherwise ask a closed port for.
+const LAST_PAGE = `<!doctype html><html lang="en"><meta name="color-scheme" content="light dark"><title>Tokenferry</title>
+<link rel="icon" href="data:,"><p>You can close this tab, and go back to your terminal.</p></html>`;
+
 /** The link is printed too, so a browser that does not start is no failure. */
 function openBrowser(link: string): void {
   const byPlatform: Record<string, string[]> = {
@@ -40,11 +44,11 @@ function awaitCode(server: Server, state: string): Promise<string> {
       );
       response
         .writeHead(200, {
-          "content-type": "text/plain; charset=utf-8",
+          "content-type": "text/html; charset=utf-8",
           "cache-control": "no-store",
           connection: "close",
         })
-        .end("You can close this tab, and go back to your terminal.");
+        .end(LAST_PAGE);
     });
   });
 }

@@ -43,10 +43,10 @@ export async function populate(world) {
 
 /** A backup's records, less what differs between two deployments with equal content. */
 export function comparable(backupText: string) {
-  return JSON.parse(backupText).records.map(({ state: { sealed_reviewer_token, ...state }, ...record }) => ({
+  const withoutCiphers = (name: string, value) => (name.startsWith("sealed_") ? "sealed" : value);
+  return JSON.parse(backupText, withoutCiphers).records.map(({ state, ...record }) => ({
     ...record,
     // Every store has settings from its start, so a restore is their next version there.
     state: record.kind === "settings" ? { ...state, version: undefined } : state,
-    isSealed: Boolean(sealed_reviewer_token),
   }));
 }

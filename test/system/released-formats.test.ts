@@ -3,13 +3,16 @@ import { join } from "node:path";
 import { ClassicLevel } from "classic-level";
 import { decodeJwt, decodeProtectedHeader } from "jose";
 import { describe, expect, it } from "vitest";
+import { nodeFetch } from "../../functions/runtime/node/fetch.ts";
 import { startServer } from "../../functions/runtime/node/server.ts";
 import { adminCli } from "../support/admin-cli.ts";
 import { comparable } from "../support/backups.ts";
 import { scratchDir } from "../support/cli.ts";
 import { createClient } from "../support/client.ts";
+import { signInAs, startIdentityProvider } from "../support/identity-provider.ts";
 import { forThisTest } from "../support/lifetime.ts";
 import { isActive } from "../support/oauth.ts";
+import { person, statusOf } from "../support/people.ts";
 import { listsOf } from "../support/seen-world.ts";
 
 /** A copy of a fixture's data directory. Format 1 has its store as a list of entries. */
@@ -186,4 +189,34 @@ it("what format 4 added lists and previews its workloads, and keeps its blocks",
     isActive({ client }, { token: facts.shaped.introspector }, token),
   );
   expect(await Promise.all(states)).toEqual([false, true, false]);
+});
+
+it("what format 5 added knows its people, their sessions and suspensions, its batch and its chain", async () => {
+  const facts = JSON.parse(readFileSync("test/fixtures/format-5/facts.json", "utf8"));
+  const { issuer, adminToken, people } = facts;
+  const provider = await forThisTest(startIdentityProvider(issuer, { issuer: people.provider }));
+  const fetch = (url, init) => nodeFetch(url.replace(people.provider, provider.url), init);
+  const env = { ...facts.env, TOKENFERRY_ADMIN_TOKEN: people.oldBootstrapToken, TOKENFERRY_RECOVERY: "true" };
+  const options = {
+    port: 0,
+    issuer,
+    env,
+    fetch,
+    allowLoopback: true,
+    now: () => facts.now + 1000,
+    log: () => undefined,
+  };
+  const server = await forThisTest(startServer({ ...options, dataDir: await dataDirOf("format-5") }));
+  const as = (adminToken: string) => createClient({ ...server, adminToken });
+
+  expect((await adminCli(server, adminToken)(`audit verify --head ${people.auditHead}`)).code).toBe(0);
+  expect((await as(people.oldBootstrapToken).admin("GET", "/whoami")).body.permissions).not.toContain(
+    "recover",
+  );
+  expect(await statusOf(as(people.cutOffToken))).toBe(401);
+  const { id } = (await as(people.commandToken).admin("GET", "/whoami")).body;
+  expect((await person({ target: server, provider }, "ada")).id).toBe(id);
+  expect((await signInAs(server, provider, "ben")).reply.text).toContain("Reason suspended");
+  const { body } = await as(people.commandToken).admin("POST", `/approvals/${people.batchId}/approve`);
+  expect(body).toMatchObject({ status: "approved", changes_made: 2 });
 });

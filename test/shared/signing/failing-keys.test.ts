@@ -188,6 +188,15 @@ describe("a stored public key", () => {
     return { ...publicKey.export({ format: "jwk" }), kid, alg: "ES256", use: "sig" };
   }
 
+  it("is resealed with the rest, so that it still serves once the previous secret is gone", async () => {
+    const { kms, arns, kids, cold } = await rotatedFor(15);
+    const secret = "n".repeat(32);
+    const { client } = cold({ secret, previousSecret: "s".repeat(32) });
+    expect((await client.admin("POST", "/secret/reseal")).body.resealed).toBe(1);
+    kms.failKey(arns[1], denied);
+    expect(await cold({ secret }).published()).toEqual(kids);
+  });
+
   it("that was sealed with another secret is not published, and is repaired from KMS", async () => {
     const { kms, arns, kids, cold, store, clock } = await rotatedFor(15);
     const jwk = await foreignKey();

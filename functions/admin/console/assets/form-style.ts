@@ -45,7 +45,7 @@ main .filters > * { margin-top: 0; }
 .fold { padding-block: 0.75rem; }
 .fold[open] { padding-bottom: 1.25rem; }
 main form > .fold + .fold { margin-top: 0.5rem; }
-.gate :is(.group button, .button.primary) { width: 100%; }
+.gate :is(.group button, .button.primary) { width: 100%; text-align: center; }
 .field { padding: 0; border: 0; }
 .field > label:not(.check), legend { display: block; margin-bottom: 0.3rem; padding: 0; font-weight: 550; }
 .field .muted { margin-left: 0.25rem; font-size: 0.8125rem; font-weight: 400; }
