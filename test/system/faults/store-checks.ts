@@ -1,4 +1,4 @@
-import { AUDIT } from "../../../shared/admin/changes/audit.ts";
+import { AUDIT } from "../../../shared/admin/changes/audit-records.ts";
 import { nameKey } from "../../../shared/admin/collections/collection.ts";
 import { CONNECTIONS, METHODS } from "../../../shared/model/configuration.ts";
 import { readAll, scan } from "../../../shared/store/record-io.ts";

@@ -14,7 +14,6 @@ import {
   RBAC_CHANGE,
 } from "../../../../shared/admin/changes/approval-records.ts";
 import { concernsAnyone } from "../../../../shared/admin/resources/methods/preview.ts";
-import { createPace } from "../../../../shared/util/pace.ts";
 import { idInPath } from "../../api.ts";
 import { redirect } from "../replies.ts";
 import { difference } from "../view/difference.ts";
@@ -186,10 +185,8 @@ async function approvalPage(visit: AdminVisit): Promise<Response> {
 
 /** All of a batch, in the order in which it is made. */
 async function planOf(visit: AdminVisit, changes: ChangeView[]): Promise<Content> {
-  const pace = createPace();
   const sections: Content[] = [];
   for (const [index, { summary, before, after, warnings, preview }] of changes.entries()) {
-    await pace(1000);
     sections.push(
       section(`${index + 1}. ${capitalised(summary)}`, [
         warnings?.map((warning) => callout("warn", "Warning", warning)),
