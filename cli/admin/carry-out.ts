@@ -103,7 +103,7 @@ async function oneByOne(api: AdminClient, steps: Step[], connections: Connection
   return outcomes;
 }
 
-/** Undefined when the service takes no such batch: it is of an earlier version, or the batch is too large. */
+/** Undefined when the service takes no such batch: it is of an earlier version, or the batch is too large for one request. */
 async function asBatch(api: AdminClient, steps: Step[]): Promise<Outcome[] | undefined> {
   const changes = steps.map(({ action, kind, existing, body, connections }) => ({
     action,
@@ -122,7 +122,7 @@ async function asBatch(api: AdminClient, steps: Step[]): Promise<Outcome[] | und
   } catch (error) {
     if (
       error instanceof ApiError &&
-      (error.status === 404 || /^(body|changes): (must be at most|has more)/.test(error.problem))
+      ([404, 503].includes(error.status) || /^(body|changes): (must be at most|has more)/.test(error.problem))
     ) {
       printWarning("The service cannot take these changes as one batch, so each waits for its own approval.");
       return undefined;

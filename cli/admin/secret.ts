@@ -4,8 +4,8 @@ import { type Command, CommandError, EXIT, usageError } from "../command.ts";
 import { commandGroup } from "./command-group.ts";
 import { printLine } from "./output.ts";
 
-/** A call rewrites thousands of records. More than this means that something keeps sealing with the old secret. */
-const MAX_CALLS = 100;
+/** Enough for 50,000 records. More means that something keeps sealing with the old secret. */
+const MAX_CALLS = 1000;
 
 const actions: Command = commandGroup(
   "secret",

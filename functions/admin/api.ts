@@ -46,5 +46,7 @@ export async function heldReply(
   more?: JsonObject,
 ): Promise<Response> {
   const location = `${services.issuer}/workload-identity/approvals/${approval.id}`;
-  return jsonReply(c, { ...(await presentApproval(services, approval)), ...more }, 202, { location });
+  return jsonReply(c, { ...(await presentApproval(services, approval, "reply")), ...more }, 202, {
+    location,
+  });
 }

@@ -16,7 +16,14 @@ export function addApprovalRoutes(api: AdminApi): void {
     act: (context: AdminContext, id: number, c: AppContext) => Promise<Approval>,
   ): void {
     api(method, `/approvals/:id${step}`, needs, async (c, context) =>
-      jsonReply(c, await presentApproval(context.services, await act(context, idInPath(c), c))),
+      jsonReply(
+        c,
+        await presentApproval(
+          context.services,
+          await act(context, idInPath(c), c),
+          method === "GET" ? "reading" : "reply",
+        ),
+      ),
     );
   }
 

@@ -139,5 +139,6 @@ export async function requireEnoughAdmins(
   const cure = settings.require_sso
     ? "With require_sso, only people count who have signed in through this identity provider."
     : "Add one first.";
-  throw conflict(`${need} with the role admin, and this would leave ${left.length}. ${cure}`);
+  const now = leaving === undefined ? "" : " To shut this admin out at once, suspend them.";
+  throw conflict(`${need} with the role admin, and this would leave ${left.length}. ${cure}${now}`);
 }

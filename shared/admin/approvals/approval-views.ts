@@ -70,23 +70,25 @@ async function previewOf(
   return previewChange(services, change.before as Method | null, change.after as Method | null, unsaved);
 }
 
-/** A list leaves out a batch's changes, and the previews, each of which reads and judges all of a method's workloads. */
+/**
+ * A list leaves out a batch's changes, and the previews, each of which reads and judges all of a method's workloads.
+ * A batch is examined only when it is read: asking for it, or making it, may have taken most of the request's time.
+ */
 export async function presentApproval(
   services: Services,
   approval: Approval,
-  isInList = false,
+  occasion: "list" | "reply" | "reading",
 ): Promise<ApprovalView> {
   const view = { ...approval, status: statusOf(approval, services.now()) };
-  if (isInList && approval.change_count) return view;
+  if (occasion === "list" && approval.change_count) return view;
   const content = await contentOf(services, approval);
   if ("payload" in content) return { ...view, payload: content.payload };
   const isPending = view.status === "pending";
   if ("changes" in content) {
     const changes = content.changes.map(describeChange);
+    if (!isPending || occasion !== "reading") return { ...view, changes };
     const first = approval.changes_made;
-    const warnings = isPending
-      ? await examineBatch(services, content.changes.slice(first), changes.slice(first))
-      : [];
+    const warnings = await examineBatch(services, content.changes.slice(first), changes.slice(first));
     return { ...view, changes, warnings };
   }
   const change = describeChange(content);
@@ -94,7 +96,7 @@ export async function presentApproval(
   return {
     ...change,
     ...view,
-    preview: isPending && !isInList ? await previewOf(services, content) : undefined,
+    preview: isPending && occasion !== "list" ? await previewOf(services, content) : undefined,
   };
 }
 
@@ -144,7 +146,7 @@ export function listApprovals(
       after: cursor === undefined ? undefined : approvalKey(cursor),
     })) {
       if (status === undefined || statusOf(value, services.now()) === status)
-        yield { value: await presentApproval(services, value, true) };
+        yield { value: await presentApproval(services, value, "list") };
     }
   }
   return fillPage(matching(), () => true, limit);

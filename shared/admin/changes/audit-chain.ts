@@ -1,14 +1,14 @@
 import type { Services } from "../../services.ts";
-import { put, readValue } from "../../store/record-io.ts";
+import { decodeRecord, put } from "../../store/record-io.ts";
+import { charactersIn, type Store } from "../../store/store.ts";
 import { Outage } from "../../util/errors.ts";
 import { isoTime } from "../../util/time.ts";
-import { auditKey, CHAIN_HEAD, type ChainHead, linked } from "./audit-records.ts";
-import { type Transaction, transact } from "./transaction.ts";
+import { AUDIT, type AuditEntry, auditKey, CHAIN_HEAD, type ChainHead, linked } from "./audit-records.ts";
+import { ROOM, type Transaction, transact } from "./transaction.ts";
 
 // Entries that an earlier release wrote have no hash. They get one here, oldest first.
 
 const CATCH_UP_MS = 2000;
-const MAX_LINKED = 90;
 
 export interface ChainState extends ChainHead {
   /** How many entries have been written. */
@@ -46,21 +46,33 @@ export async function audited<Result>(
   return transact(services, work);
 }
 
-async function linkSome(transaction: Transaction): Promise<ChainState> {
-  const { services, counters, writes, logEntries } = transaction;
+/** The entries from `firstId` on that one commit takes, oldest first, and the id that they reach to. */
+async function readNext(store: Store, firstId: number, count: number): Promise<[AuditEntry[], number]> {
+  const lastId = firstId + count - 1;
+  // The store lists the newest first, so a page that is cut short would lack the very entries that are needed.
+  const page = await store.list(AUDIT, {
+    after: auditKey(lastId + 1),
+    limit: count,
+    maxCharacters: ROOM.characters,
+  });
+  if (count > 1 && charactersIn(page) >= ROOM.characters)
+    return readNext(store, firstId, Math.ceil(count / 2));
+  const wanted = page.filter(({ key }) => key <= auditKey(firstId));
+  return [wanted.reverse().map((entry) => decodeRecord<AuditEntry>(entry).value), lastId];
+}
+
+async function linkSome({ services, counters, chain, writes, logEntries }: Transaction): Promise<ChainState> {
   const entries = counters.audit ?? 0;
-  let head = transaction.chain;
-  for (let read = 0; head.id < entries && read < MAX_LINKED && transaction.hasRoomFor([]); read++) {
-    const id = head.id + 1;
-    const stored = await readValue(services.store, auditKey(id));
-    // A gap stays one, and a hash is never replaced: either would hide that someone has been at the trail.
-    const entry = stored && stored.hash === undefined ? await linked(stored, head) : stored;
-    if (entry && entry !== stored) writes.push(put(auditKey(id), entry));
-    head = { id, hash: entry?.hash ?? head.hash };
+  if (chain.id >= entries) return { ...chain, entries };
+  const [found, id] = await readNext(services.store, chain.id + 1, Math.min(entries - chain.id, ROOM.writes));
+  let { hash } = chain;
+  // A gap stays one, and a hash is never replaced: either would hide that someone has been at the trail.
+  for (const stored of found) {
+    const entry = stored.hash === undefined ? await linked(stored, hash) : stored;
+    if (entry !== stored) writes.push(put(auditKey(entry.id), entry));
+    hash = entry.hash ?? null;
   }
-  if (head !== transaction.chain) {
-    writes.push(put(CHAIN_HEAD, head));
-    logEntries.push({ event: "audit_chained", time: isoTime(services.now()), ...head });
-  }
-  return { ...head, entries };
+  writes.push(put(CHAIN_HEAD, { id, hash }));
+  logEntries.push({ event: "audit_chained", time: isoTime(services.now()), id, hash });
+  return { id, hash, entries };
 }

@@ -43,7 +43,7 @@ export function hashOfEntry({ hash, ...content }: { hash?: unknown }): Promise<s
   return sha256Hex(canonicalJson(content));
 }
 
-export async function linked(entry: AuditEntry, head: ChainHead): Promise<AuditEntry & { hash: string }> {
-  const content = { ...entry, previous_hash: head.hash };
+export async function linked(entry: AuditEntry, previous_hash: string | null): Promise<AuditEntry> {
+  const content = { ...entry, previous_hash };
   return { ...content, hash: await hashOfEntry(content) };
 }

@@ -14,9 +14,9 @@ export type AuditEvent = Omit<AuditEntry, "id" | "time" | "previous_hash" | "has
 export async function audit(transaction: Transaction, event: AuditEvent): Promise<void> {
   const time = isoTime(transaction.services.now());
   let entry: AuditEntry = { id: transaction.next("audit"), time, ...event, actor: actorOf(event.actor) };
-  // Otherwise older entries are still to be linked, and this one will be after them. A change never waits for that.
+  // Otherwise older entries are still to be linked, and this one will be after them.
   if (transaction.chain.id === entry.id - 1) {
-    entry = await linked(entry, transaction.chain);
+    entry = await linked(entry, transaction.chain.hash);
     transaction.chain = { id: entry.id, hash: entry.hash ?? null };
     transaction.writes.push(put(CHAIN_HEAD, transaction.chain));
   }

@@ -17,7 +17,7 @@ export const HEAD_KEY: Key<Head> = "config/head/head";
 const CONTENTION_DEADLINE_MS = 20_000;
 
 /** A commit takes 100 writes, and on DynamoDB 4 MB. The rest is for the head, an approval and audit entries. */
-const ROOM = { writes: 92, characters: 512 * 1024 };
+export const ROOM = { writes: 92, characters: 512 * 1024 };
 
 /** Collects one atomic change. What it reads from the store cannot have changed by the time it commits. */
 export class Transaction {

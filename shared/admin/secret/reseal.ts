@@ -1,10 +1,10 @@
-import { METHODS, type Method, methodKey } from "../../model/configuration.ts";
+import { METHODS, type Method } from "../../model/configuration.ts";
 import type { Services } from "../../services.ts";
 import { editKeyRecords } from "../../signing/key-records.ts";
 import { publicKeyPurpose } from "../../signing/stored-public-keys.ts";
 import { type Key, put, readValue, scan } from "../../store/record-io.ts";
 import { isSameJson } from "../../util/json.ts";
-import { SETTINGS_KEY, type Settings } from "../access/access-records.ts";
+import { readSettings, SETTINGS_KEY, type Settings } from "../access/access-records.ts";
 import {
   type ApprovalContent,
   approvalContentKey,
@@ -20,13 +20,20 @@ import { clientSecretPurpose } from "../resources/sso-settings.ts";
 
 // Resealing changes no credential, version or label. So it never waits, and voids no approval that does.
 
-const MAX_RESEALING_MS = 15_000;
+/** For one request, which has a deadline, and on Workers only so many calls. */
+const MAX_RECORDS = 50;
 
 export interface Resealing {
-  /** How many records were rewritten. Call again until it is 0: one call has only so much time. */
+  /** How many records were rewritten. Call again until it is 0: one call rewrites only so many. */
   resealed: number;
   /** Those that open with neither secret. */
-  unreadable: { resource: string; id: number | string; name?: string | undefined }[];
+  unreadable: Named[];
+}
+
+interface Named {
+  resource: string;
+  id: number | string;
+  name?: string;
 }
 
 /** Rewrites the sealed fields of a record in place. False if one of them does not open. */
@@ -66,41 +73,48 @@ const inApproval: Rewrite<ApprovalContent> = async (services, content) => {
 export async function reseal(context: AdminContext): Promise<Resealing> {
   const { services, principal, requestId } = context;
   const result: Resealing = { resealed: 0, unreadable: [] };
-  const startedAt = performance.now();
-  const isOutOfTime = (): boolean => result.resealed > 0 && performance.now() - startedAt > MAX_RESEALING_MS;
 
-  async function rewriteAt<State>(
+  async function visit<State>(
     key: Key<State>,
+    copy: State,
     rewrite: Rewrite<State>,
-    about: Resealing["unreadable"][number],
+    about: Named,
   ): Promise<void> {
-    const { opens, isRewritten } = await transactAs(context, "write", async (transaction) => {
-      const before = await readValue(services.store, key);
-      const after = structuredClone(before);
-      const opens = !after || (await rewrite(services, after));
-      if (!after || isSameJson(before, after)) return { opens, isRewritten: false };
-      transaction.writes.push(put(key, after));
-      const { resource, id: resource_id } = about;
-      const event = { action: "reseal", resource, resource_id, before: null, after: null };
+    // Tried on a copy first, so that only a record which needs it costs a transaction.
+    const text = JSON.stringify(copy);
+    if (!(await rewrite(services, copy))) result.unreadable.push(about);
+    if (JSON.stringify(copy) === text) return;
+    result.resealed++;
+    await transactAs(context, "write", async (transaction) => {
+      const state = await readValue(services.store, key);
+      if (!state) return;
+      await rewrite(services, state);
+      transaction.writes.push(put(key, state));
+      const event = {
+        action: "reseal",
+        resource: about.resource,
+        resource_id: about.id,
+        before: null,
+        after: null,
+      };
       await audit(transaction, { ...event, actor: principal, request_id: requestId });
-      return { opens, isRewritten: true };
     });
-    if (isRewritten) result.resealed++;
-    if (!opens) result.unreadable.push(about);
   }
 
-  await rewriteAt(SETTINGS_KEY, inSettings, { resource: settings.kind, id: "settings" });
-  for await (const { value } of scan(services.store, METHODS)) {
-    if (isOutOfTime()) return result;
-    const { id, name, sealed_reviewer_token: sealed } = value;
-    const about = { resource: methods.kind, id, name };
-    // Tried on this copy first, so that only a method which needs it costs a transaction.
-    if (!(await inMethod(services, value))) result.unreadable.push(about);
-    else if (value.sealed_reviewer_token !== sealed) await rewriteAt(methodKey(id), inMethod, about);
+  await visit(SETTINGS_KEY, await readSettings(services), inSettings, {
+    resource: settings.kind,
+    id: "settings",
+  });
+  for await (const { key, value } of scan(services.store, METHODS)) {
+    const { id, name, sealed_reviewer_token } = value;
+    if (sealed_reviewer_token) await visit(key, value, inMethod, { resource: methods.kind, id, name });
+    if (result.resealed >= MAX_RECORDS) return result;
   }
   for (const { id } of await waitingApprovals(services)) {
-    if (isOutOfTime()) return result;
-    await rewriteAt(approvalContentKey(id), inApproval, { resource: "approval", id });
+    const key = approvalContentKey(id);
+    const content = await readValue(services.store, key);
+    if (content) await visit(key, content, inApproval, { resource: "approval", id });
+    if (result.resealed >= MAX_RECORDS) return result;
   }
   if (await resealPublicKeys(services)) result.resealed++;
   return result;

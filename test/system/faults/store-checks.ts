@@ -43,6 +43,9 @@ export function lostWrites(acknowledged, { records, names, audit }) {
       .filter((change) => !audited.has(change))
       .map((change) => `an acknowledged change has no audit entry: ${change}`),
     ...(audit.every(({ id }, index) => id === index + 1) ? [] : ["the audit trail has a gap"]),
+    ...(audit.every(({ previous_hash }, index) => previous_hash === (audit[index - 1]?.hash ?? null))
+      ? []
+      : ["the audit trail's chain is broken"]),
     ...differences(
       [...latest].flatMap(([record, after]) => (after ? `${record} ${after.name} v${after.version}` : [])),
       records.map(({ resource, id, name, version }) => `${resource} ${id} ${name} v${version}`),

@@ -122,7 +122,11 @@ async function listPage(visit: AdminVisit): Promise<Response> {
 
 async function approvalPage(visit: AdminVisit): Promise<Response> {
   const { services } = visit;
-  const approval = await presentApproval(services, await getApproval(visit.context, idInPath(visit.c)));
+  const approval = await presentApproval(
+    services,
+    await getApproval(visit.context, idInPath(visit.c)),
+    "reading",
+  );
   const {
     resource,
     resource_id,

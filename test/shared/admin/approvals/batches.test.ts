@@ -41,7 +41,8 @@ it("makes a connection, its methods, a move and the deletion that this allows in
     { action: "delete", resource: "app_connection", id: app_connection_id },
   ];
   const held = await world.ask(changes);
-  expect(held.body).toMatchObject({ action: "rbac_change", change_count: 4, changes_made: 0, warnings: [] });
+  expect(held.body).toMatchObject({ action: "rbac_change", change_count: 4, changes_made: 0 });
+  expect((await world.read(`/approvals/${held.body.id}`)).warnings).toEqual([]);
   expect([(await world.ask(changes)).body.id, await world.names("/methods")]).toEqual([
     held.body.id,
     ["old"],
@@ -151,5 +152,7 @@ it("warns the approver of a clash that only the whole batch brings about", async
     connection("twin", { audience: "https://api.example" }),
     method("copy", "twin", shape),
   ]);
-  expect(body.changes[1].warnings.join()).toContain("the same subject as real");
+  expect((await world.read(`/approvals/${body.id}`)).changes[1].warnings.join()).toContain(
+    "the same subject as real",
+  );
 });

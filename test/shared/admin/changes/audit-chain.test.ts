@@ -25,7 +25,7 @@ function expectChained(trail) {
 }
 
 /** What an instance of an earlier release leaves. */
-async function writeUnchained({ store }, count: number) {
+async function writeUnchained({ store }, count: number, more = {}) {
   const counters = { audit: 0, ...(await readValue(store, HEAD_KEY))?.counters };
   const entry = {
     time: "2026-01-01T00:00:00.000Z",
@@ -33,7 +33,7 @@ async function writeUnchained({ store }, count: number) {
     action: "update",
   };
   const writes = Array.from({ length: count }, () =>
-    put(auditKey(++counters.audit), { id: counters.audit, ...entry }),
+    put(auditKey(++counters.audit), { id: counters.audit, ...entry, ...more }),
   );
   await store.commit([...writes, put(HEAD_KEY, { counters })]);
 }
@@ -58,6 +58,7 @@ it("links changes that come at once from two instances, and logs each with its h
 it("starts from the entries that exist, and takes in those that an older instance adds", async () => {
   const world = await startAdminWorld();
   await writeUnchained(world, 95);
+  await writeUnchained(world, 3, { after: { text: "a".repeat(300_000) } });
   await writeUnchained(world, 95);
   await world.client.createConnection();
   await writeUnchained(world, 2);
