@@ -62,9 +62,13 @@ function failure(error: unknown): Outcome {
 }
 
 /** Stops at the first failure. Under dual control a step waits, and so do those that build on it. */
-async function oneByOne(api: AdminClient, steps: Step[], connections: Connection[]): Promise<Outcome[]> {
+async function oneByOne(
+  api: AdminClient,
+  steps: Step[],
+  connections: Connection[],
+  pending: ApprovalView[],
+): Promise<Outcome[]> {
   const live = new Map(connections.map((connection) => [foldedName(connection.name), connection]));
-  const pending = steps.length > 0 ? await ownPendingRequests(api) : [];
   const outcomes: Outcome[] = [];
 
   async function take(step: Step): Promise<Outcome> {
@@ -120,15 +124,12 @@ async function asBatch(api: AdminClient, steps: Step[]): Promise<Outcome[] | und
       waiting(step, id, step.action === "create" ? created.shift()?.after : undefined),
     );
   } catch (error) {
-    if (
-      error instanceof ApiError &&
-      ([404, 503].includes(error.status) || /^(body|changes): (must be at most|has more)/.test(error.problem))
-    ) {
+    const index = /^changes\[(\d+)\]/.exec((error as Error).message)?.[1];
+    if (error instanceof ApiError && index === undefined && [400, 404, 413, 503].includes(error.status)) {
       printWarning("The service cannot take these changes as one batch, so each waits for its own approval.");
       return undefined;
     }
-    const failed = Number(/^changes\[(\d+)\]/.exec(String((error as Error).message))?.[1] ?? 0);
-    return steps.map((_step, index) => (index === failed ? failure(error) : { result: "not tried" }));
+    return steps.map((_step, at) => (at === Number(index ?? 0) ? failure(error) : { result: "not tried" }));
   }
 }
 
@@ -139,12 +140,16 @@ function onlyDisables({ kind, changes }: Step): boolean {
 
 /** One outcome for each step. Under dual control, all that must wait is asked for as one batch. */
 export async function carryOut(api: AdminClient, { steps, connections }: Plan): Promise<Outcome[]> {
+  const pending = steps.length > 0 ? await ownPendingRequests(api) : [];
+  const inTurn = (some: Step[]): Promise<Outcome[]> => oneByOne(api, some, connections, pending);
   const held = steps.filter((step) => !onlyDisables(step));
-  if (held.length < 2 || !(await api.get("/settings")).dual_control) return oneByOne(api, steps, connections);
-  const urgent = steps.filter(onlyDisables);
-  const ofUrgent = await oneByOne(api, urgent, connections);
+  if (held.length < 2 || !(await api.get("/settings")).dual_control) return inTurn(steps);
+
+  // These go first, so by the ids that they have: the names of their connections may be new.
+  const ofUrgent = await inTurn(steps.filter(onlyDisables).map(({ connections, ...step }) => step));
+  const isAskedSingly = held.some((step) => pending.some((approval) => isRequestFor(approval, step)));
   const ofHeld = ofUrgent.some(({ exitCode }) => exitCode)
     ? []
-    : ((await asBatch(api, held)) ?? (await oneByOne(api, held, connections)));
+    : (!isAskedSingly && (await asBatch(api, held))) || (await inTurn(held));
   return steps.map((step) => (onlyDisables(step) ? ofUrgent : ofHeld).shift() ?? { result: "not tried" });
 }

@@ -8,7 +8,7 @@ const NOTICES = {
   issuer_changed:
     "Saved. The method's issuer has changed, but its sub values keep their prefix: a workload of the new issuer gets the access of the old one's workload with the same name.",
   provider_changed:
-    "Saved. People may be new admins under this provider and client, and a suspension does not follow them: take those who are suspended out of the groups.",
+    "Saved, and every person's session has ended. Under another provider or client people may be new admins, and a suspension does not follow them: take those who are suspended out of the groups.",
   unchanged: "There was nothing to change.",
   deleted: "Deleted.",
   held: "Nothing has changed yet: under dual control, another admin must approve this.",

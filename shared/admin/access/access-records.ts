@@ -12,6 +12,8 @@ export interface Person {
   /** The entries of the settings' lists that they matched at their last sign-in. */
   groups: string[];
   emails: string[];
+  /** What they asked for or approved before this no longer counts. */
+  void_before?: string | undefined;
 }
 
 /** Has either a token or `sso`, and never both. */

@@ -50,3 +50,12 @@ export async function lastCutOff(
   const own = [EVERYONE, ...person.groups, ...person.emails];
   return (await readValue(store, CUT_OFFS))?.findLast(({ entry }) => own.includes(entry));
 }
+
+/** When this person was last shut out, by the provider or by the settings. */
+export async function voidBefore(
+  services: Services,
+  person: Person | undefined,
+): Promise<string | undefined> {
+  const times = [person?.void_before, (await lastCutOff(services, person))?.at];
+  return times.filter(Boolean).sort().at(-1);
+}

@@ -12,7 +12,7 @@ import {
 } from "../changes/approval-records.ts";
 import { type AdminContext, transactAs } from "../changes/submit.ts";
 import { contentOf, getApproval } from "./approvals.ts";
-import { standingApprovers } from "./lapses.ts";
+import { standingApprovers, whyRequestLapsed } from "./lapses.ts";
 
 // Dual control for the services behind us: they ask, admins approve, and they redeem.
 
@@ -67,6 +67,9 @@ export function redeemAction(context: AdminContext, id: number, body: JsonObject
     if ((await standingApprovers(services, before)).length < before.approved_by.length) {
       throw conflict("An admin who approved this is no longer one. Ask for it again.");
     }
+    // A workload's own token is judged with this very request.
+    const lapse = principal.kind === "admin" && (await whyRequestLapsed(services, before, content));
+    if (lapse) throw conflict(`Approval ${id} cannot be redeemed: ${lapse}. Ask for it again.`);
 
     const after: Approval = { ...before, status: "redeemed" };
     await saveApproval(transaction, { actor: principal, requestId }, "redeem", before, after);

@@ -15,6 +15,7 @@ import {
 } from "../changes/approval-records.ts";
 import { fillPage, MAX_PAGE_CHARACTERS, type Page, pageFields } from "../changes/paging.ts";
 import { nameOf, summaryOf } from "../changes/submit.ts";
+import { ROOM } from "../changes/transaction.ts";
 import { resourceOf } from "../resources/all.ts";
 import { connections } from "../resources/connections.ts";
 import { methods } from "../resources/methods/methods.ts";
@@ -101,15 +102,22 @@ export async function presentApproval(
 }
 
 const MAX_EXAMINING_MS = 10_000;
+const MAY_STOP_HALFWAY =
+  "This batch is too large for one commit. If it is rejected, or a record changes, while it is being made, the changes before that point stay.";
 
 /** Gives each view its warnings, as of the whole batch, and its preview. Returns the warnings about no one change. */
 async function examineBatch(services: Services, held: HeldChange[], views: ChangeView[]): Promise<string[]> {
   const startedAt = performance.now();
   const trial = new Trial(services);
   const cannotBeMade = (why: string): string[] => [`This cannot be made as things are now: ${why}`];
+  // Each change has an audit entry too.
+  let writes = held.length;
   try {
-    for (const change of held)
-      if (!(await trial.stageHeld(change))) return cannotBeMade(`${staleReason(change)}.`);
+    for (const change of held) {
+      const staged = await trial.stageHeld(change);
+      if (!staged) return cannotBeMade(`${staleReason(change)}.`);
+      writes += staged.writes.length;
+    }
   } catch (error) {
     if (error instanceof RequestError) return cannotBeMade(error.message);
     throw error;
@@ -118,10 +126,12 @@ async function examineBatch(services: Services, held: HeldChange[], views: Chang
   const unsaved = held.flatMap(({ resource, change: { after } }) =>
     resource === connections.kind && after ? (after as Connection) : [],
   );
+  const warnings = writes > ROOM.writes ? [MAY_STOP_HALFWAY] : [];
   let characters = 0;
   for (const [index, change] of held.entries()) {
     if (performance.now() - startedAt > MAX_EXAMINING_MS || characters > MAX_PAGE_CHARACTERS / 2)
       return [
+        ...warnings,
         `The last ${held.length - index} changes were not examined for warnings, nor for whom they lock out: the batch is too large for that. Read them with care, or ask for smaller batches.`,
       ];
     const view = views[index] as ChangeView;
@@ -130,7 +140,7 @@ async function examineBatch(services: Services, held: HeldChange[], views: Chang
     if (preview && (view.before || concernsAnyone(preview))) view.preview = preview;
     characters += JSON.stringify([view.preview, view.warnings]).length;
   }
-  return [];
+  return warnings;
 }
 
 export const approvalQuery = fields({ ...pageFields, status: v.optional(oneOf(APPROVAL_STATUSES)) });

@@ -2,6 +2,7 @@ import type { Services } from "../../services.ts";
 import { readValue } from "../../store/record-io.ts";
 import { conflict, forbidden, notFound, Outage } from "../../util/errors.ts";
 import { isoTime } from "../../util/time.ts";
+import { readSettings } from "../access/access-records.ts";
 import { actorOf, isSameActor } from "../access/actor.ts";
 import {
   type Approval,
@@ -111,11 +112,13 @@ async function carryOut(
 ): Promise<number | string> {
   const { id: approval_id, requested_by: actor, approved_by, changes_made: first = 0 } = approval;
   const trial = new Trial(transaction.services, transaction);
+  const settings = await readSettings(transaction.services);
   const staged: Staged[] = [];
   // The first change is made only if all can be.
   for (const held of changes.slice(first, first === 0 ? undefined : first + STAGED_AHEAD)) {
     const step = await trial.stageHeld(held);
     if (!step) return staleReason(held);
+    step.resource.requireAuthor?.(actor, step.change, settings);
     staged.push(step);
   }
 

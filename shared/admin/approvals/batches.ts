@@ -118,6 +118,9 @@ async function planAll({ throwIfLate }: AdminContext, trial: Trial, steps: Step[
       const collection = resourceOf(step.resource) as Collection<Managed>;
       const change = await plan(trial, collection, step);
       if (isSameJson(change.before, change.after)) continue;
+      // Or stopping the batch halfway would leave a state that its plan only passes through.
+      if (changes.some((other) => other.resource === step.resource && other.change.id === change.id))
+        throw invalidField("id", "is changed by an earlier step too. A batch changes each record once.");
       await trial.stage(collection, change);
       changes.push({ resource: step.resource, change });
       characters += JSON.stringify(change).length;

@@ -6,17 +6,17 @@ import { findBacking } from "../../oauth/token-status.ts";
 import type { Services } from "../../services.ts";
 import { readValue } from "../../store/record-io.ts";
 import { type Actor, permissionsOf } from "../access/actor.ts";
-import { lastCutOff } from "../access/cut-offs.ts";
+import { voidBefore } from "../access/cut-offs.ts";
 import { canWrite, readStanding } from "../access/standing.ts";
 import { type Approval, type ApprovalContent, RBAC_CHANGE } from "../changes/approval-records.ts";
 
 // A request waits for up to a day. What someone said in that time counts only while they could still say it.
 
-/** A named admin's word stops counting when they are removed, demoted or shut out, and letting them back in does not restore it. */
+/** A named admin's word counts while they are one. After a suspension or the loss of a group, it never counts again. */
 async function stillStands(services: Services, { kind, id }: Actor, saidAt: string): Promise<boolean> {
   if (kind !== "admin") return true;
   const standing = await readStanding(services, id);
-  const ends = [standing?.suspension?.lifted_at, (await lastCutOff(services, standing?.admin.sso))?.at];
+  const ends = [standing?.suspension?.lifted_at, await voidBefore(services, standing?.admin.sso)];
   return canWrite(standing) && ends.every((time) => !time || time <= saidAt);
 }
 

@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import type { Services } from "../../services.ts";
 import { scan } from "../../store/record-io.ts";
+import { invalidField } from "../../util/errors.ts";
 import { isObject, type JsonObject } from "../../util/json.ts";
 import { flag, line, listOf, oneOf, validate, wholeNumber } from "../../util/schema.ts";
 import { ADMINS, type Admin, readSettings, type SsoSettings } from "../access/access-records.ts";
@@ -25,7 +26,7 @@ import {
 
 const matched = listOf(line(512), 400);
 const person = v.strictObject(
-  { issuer: line(2048), subject: personId, groups: matched, emails: matched },
+  { issuer: line(2048), subject: personId, groups: matched, emails: matched, void_before: v.optional(time) },
   NOT_AS_WRITTEN,
 );
 
@@ -54,6 +55,10 @@ const suspension = v.strictObject(
 export const readSuspension: Reader = async (record, services) => {
   const id = validate(digest, record.id, "id");
   const state = validate(suspension, record.state, "state");
+  // A later suspension must have the later time, or it would wait for approval.
+  for (const field of ["suspended_at", "lifted_at"] as const)
+    if (Date.parse(state[field] ?? "") > services.now() + 60_000)
+      throw invalidField(`state.${field}`, "is in the future.");
   for await (const { value } of scan(services.store, ADMINS))
     if ((await identityOf(value)) === id)
       return { id, state: { ...state, admin_id: value.id, name: value.name } };

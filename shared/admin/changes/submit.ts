@@ -54,7 +54,11 @@ export interface Resource<State> {
   /** A change that the bootstrap token may make in a recovery. */
   isRecoverable?(change: Change<State>): boolean;
   /** Refuses a change that this kind of caller may not ask for, by whatever route. */
-  requireAuthor?(principal: Principal, change: Change<State>, settings: Settings): void;
+  requireAuthor?(
+    author: Pick<Principal, "kind" | "session">,
+    change: Change<State>,
+    settings: Settings,
+  ): void;
   /** What whoever makes or approves this change may not expect of it. */
   changeWarnings?(change: Change<State>): string[];
   /** What a change that waits would mean among the records that are there now. */

@@ -5,7 +5,7 @@ import { put, remove } from "../../store/record-io.ts";
 import { conflict, invalidField } from "../../util/errors.ts";
 import { isSameJson, type JsonObject } from "../../util/json.ts";
 import { described, fields, flag, type Schema, validate, wholeNumber } from "../../util/schema.ts";
-import { readSettings, SETTINGS_KEY, type Settings } from "../access/access-records.ts";
+import { readSettings, SETTINGS_KEY, type Settings, type SsoSettings } from "../access/access-records.ts";
 import { bootstrapUseKey, RECOVERY_IS_ON } from "../access/bootstrap.ts";
 import { cutOffWrites } from "../access/cut-offs.ts";
 import { isIssuedHash, rememberToken } from "../access/issued-token-records.ts";
@@ -55,11 +55,14 @@ export const settings: Resource<Settings> = {
 
   changeWarnings({ before, after }) {
     const [old, next] = [before?.sso, after?.sso];
-    return old && next && (old.issuer !== next.issuer || old.client_id !== next.client_id)
-      ? [
-          "People are new admins under another issuer, and at some providers under another client too. A suspension does not follow them there, so take those who are suspended out of the groups first.",
-        ]
-      : [];
+    const changes = (...names: (keyof SsoSettings)[]): boolean =>
+      old !== undefined && next !== undefined && names.some((name) => old[name] !== next[name]);
+    return [
+      changes("issuer", "client_id", "groups_claim", "domain") &&
+        "This ends every person's session. If the new values are wrong, nobody can sign in until an admin's token or a recovery mends them.",
+      changes("issuer", "client_id") &&
+        "People are new admins under another issuer, and at some providers under another client too. A suspension does not follow them there, so take those who are suspended out of the groups first.",
+    ].filter((warning) => warning !== false);
   },
 
   isRecoverable({ before, after }) {

@@ -101,6 +101,13 @@ export async function reseal(context: AdminContext): Promise<Resealing> {
     });
   }
 
+  // First, or one that is approved in the meantime would be in neither place when that is looked at.
+  for (const { id } of await waitingApprovals(services)) {
+    const key = approvalContentKey(id);
+    const content = await readValue(services.store, key);
+    if (content) await visit(key, content, inApproval, { resource: "approval", id });
+    if (result.resealed >= MAX_RECORDS) return result;
+  }
   await visit(SETTINGS_KEY, await readSettings(services), inSettings, {
     resource: settings.kind,
     id: "settings",
@@ -108,12 +115,6 @@ export async function reseal(context: AdminContext): Promise<Resealing> {
   for await (const { key, value } of scan(services.store, METHODS)) {
     const { id, name, sealed_reviewer_token } = value;
     if (sealed_reviewer_token) await visit(key, value, inMethod, { resource: methods.kind, id, name });
-    if (result.resealed >= MAX_RECORDS) return result;
-  }
-  for (const { id } of await waitingApprovals(services)) {
-    const key = approvalContentKey(id);
-    const content = await readValue(services.store, key);
-    if (content) await visit(key, content, inApproval, { resource: "approval", id });
     if (result.resealed >= MAX_RECORDS) return result;
   }
   if (await resealPublicKeys(services)) result.resealed++;

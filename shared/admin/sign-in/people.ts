@@ -4,6 +4,7 @@ import { readValue } from "../../store/record-io.ts";
 import { isSameJson } from "../../util/json.ts";
 import { isoTime } from "../../util/time.ts";
 import { type Admin, readSettings, type SsoSettings } from "../access/access-records.ts";
+import { voidBefore } from "../access/cut-offs.ts";
 import { identityOfPerson, isInForce, roleOf, type Standing, standingOf } from "../access/standing.ts";
 import { audited } from "../changes/audit-chain.ts";
 import { auditChange } from "../changes/submit.ts";
@@ -34,13 +35,16 @@ export async function admit(
       throw new SignInRefusal("suspended", { detail: visitor.refusal.detail });
     const id = await readValue(services.store, personKey(identity));
     const before = (id !== undefined && (await admins.load(services, id))) || null;
-    // One who is no longer admitted is recorded too, which ends their sessions and their say in approvals.
-    let after = before && { ...before, role: role ?? before.role, sso: person };
-    if (before && isSameJson(before, after)) return standingOf(services, before, settings);
-
     const time = isoTime(services.now());
-    if (after) after = { ...after, version: after.version + 1, updated_at: time };
-    else if (role) {
+    let after: Admin;
+    if (before) {
+      // One who is no longer admitted is recorded too, which ends their sessions and their say in approvals.
+      const seen = { ...before, role: role ?? before.role, sso: { ...before.sso, ...person } };
+      if (isSameJson(before, seen)) return standingOf(services, before, settings);
+      // Kept here, because the groups by which a cut-off is found are about to be replaced.
+      const void_before = role === "admin" ? await voidBefore(services, before.sso) : time;
+      after = { ...seen, sso: { ...person, void_before }, version: before.version + 1, updated_at: time };
+    } else if (role) {
       const id = await freeId(transaction, admins);
       const name = await freeName(transaction, visitor.names, id);
       after = {

@@ -1,5 +1,6 @@
 import { consume, isUsed, markFor } from "../../activity/single-use.ts";
 import type { Services } from "../../services.ts";
+import { decodeRecord } from "../../store/record-io.ts";
 import { randomSecret, sha256 } from "../../util/digest.ts";
 import { toSeconds } from "../../util/time.ts";
 import { type Admin, SETTINGS_KEY, type Settings, type SsoSettings } from "../access/access-records.ts";
@@ -19,13 +20,14 @@ interface Attempt extends Secrets {
   expiresAt: number;
 }
 
-/** A few seconds old, because strangers can ask. `admit` goes by the store itself. */
-export function cachedSettings({ records }: Services): Promise<Settings | undefined> {
-  return records.getUsuallyAbsent(SETTINGS_KEY);
+/** No store keeps a copy of these, but on Workers a replica's read waits its turn, as a stranger's must. */
+export async function settingsForStranger({ store }: Services): Promise<Settings | undefined> {
+  const entry = await store.get(SETTINGS_KEY, "replica");
+  return entry && decodeRecord<Settings>(entry).value;
 }
 
 export async function requireSso(services: Services): Promise<SsoSettings> {
-  const sso = (await cachedSettings(services))?.sso;
+  const sso = (await settingsForStranger(services))?.sso;
   if (!sso) throw new SignInRefusal("sso_not_set_up");
   return sso;
 }

@@ -21,6 +21,7 @@ import {
   isUsuallyAbsent,
   KV_LAG_MS,
   objectNameFor,
+  SETTINGS,
 } from "./layout.ts";
 import { PacedReads } from "./paced-reads.ts";
 import { callInTime, type Kv, type ObjectCalls } from "./ports.ts";
@@ -79,6 +80,7 @@ export class KvStore implements Store {
 
   get(key: string, freshness: Freshness = "latest"): Promise<Entry | undefined> {
     if (key.startsWith(ADMIN_TOKENS)) return this.#adminToken(key);
+    if (freshness === "replica" && key.startsWith(SETTINGS)) return this.#fromObjectInTurn(key);
     return freshness === "replica" && isReplicated(key) ? this.#fromReplica(key) : this.#fromObject(key);
   }
 

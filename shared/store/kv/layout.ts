@@ -20,6 +20,9 @@ export const REPLICATED = [
 /** Whoever sends a bearer token chooses the rest of this key. It is never replicated, so a revocation holds at once. */
 export const ADMIN_TOKENS = "config/admin-token/";
 
+/** Never replicated either, but the sign-in pages read it for anyone. */
+export const SETTINGS = "config/settings/";
+
 export const REFUSALS = "login/refusals";
 
 /** A key in KV alone, which holds the `Mark`. */

@@ -167,6 +167,29 @@ it("under dual control asks once for the whole file, which is read as one plan a
   expect(await list("/methods")).toHaveLength(1);
 });
 
+it("disables at once a method whose connection the same file renames", async () => {
+  const { apply, approve, list, cli } = await underDualControl();
+  await apply(FILE);
+  await approve("approvals approve 1");
+  const file = await cli.json("export");
+  file.app_connections[0].name = "books";
+  file.app_connections.push({ name: "more" });
+  for (const method of file.methods)
+    Object.assign(method, { app_connection: "books", disabled: method.name === "ci" });
+  expect((await apply(JSON.stringify(file))).stdout).toContain("Applied 1 of 3");
+  expect((await list("/methods")).map(({ disabled }) => disabled)).toEqual([true, false, false]);
+});
+
+it("goes on one change at a time with what it has asked for by itself, and a method then waits for its connection", async () => {
+  const { apply, approve, list } = await underDualControl();
+  await apply(FILE.split("methods:")[0]);
+  expect((await apply(FILE)).stdout).toContain("run apply again once the others are approved");
+  expect(await list("/approvals")).toHaveLength(1);
+  await approve("approvals approve 1");
+  await apply(FILE);
+  expect((await list("/approvals"))[0].change_count).toBe(3);
+});
+
 it("asks for each change by itself when they are too many for a batch", { timeout: 180_000 }, async () => {
   const { apply, approve, list } = await underDualControl();
   const app_connections = Array.from({ length: 1001 }, (_, n) => ({ name: `c${n}` }));

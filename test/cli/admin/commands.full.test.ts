@@ -13,7 +13,7 @@ it("manages a method by name, with tables for people and JSON for scripts", asyn
   expect(
     (await cli("methods create -f - --name ci --app-connection-id 1 --tags a,b", { input })).stdout,
   ).toMatch(/^scopes +read, write$/m);
-  expect((await cli("methods")).stdout).toMatch(/^ID +NAME +TYPE.*\n1 +ci +oidc_generic +1 +ok +- +0\n$/);
+  expect((await cli("methods")).stdout).toMatch(/^ID +NAME +TYPE.*\n1 +ci +oidc_generic +1 +ok +- +0 +-\n$/);
 
   expect(await cli("methods explain ci -f -", { input: await oidc.token(world) })).toMatchObject({
     code: 0,

@@ -93,22 +93,17 @@ it("apply names each mistake with its line before it changes anything, and warns
   );
 });
 
-it("under dual control, apply asks for a method only once its other connections exist", async () => {
+it("under dual control, apply asks for a method and its other connections together", async () => {
   const { service, apply } = await setUp();
   await apply("app_connections: [{name: ledger, scopes: [read]}]");
   const world = { service, client: service.client };
   const [first, second] = [await namedAdmin(world), await namedAdmin(world)];
   await service.client.admin("PATCH", "/settings", { dual_control: true });
   const asFirst = adminCli(service, first.token);
-  async function applyAndApprove() {
-    await apply(FILE, asFirst);
-    await apply(FILE, asFirst);
-    const { items } = (await second.admin("GET", "/approvals?status=pending")).body;
-    for (const { id } of items) await second.admin("POST", `/approvals/${id}/approve`);
-    return items.map(({ summary }) => summary).sort();
-  }
-  expect(await applyAndApprove()).toEqual(["create app connection aws", "create app connection vault"]);
-  expect(await applyAndApprove()).toEqual(["create method ci"]);
+  await apply(FILE, asFirst);
+  expect((await second.admin("POST", "/approvals/1/approve")).body.summary).toBe(
+    "3 changes: create app connection aws, create app connection vault, create method ci",
+  );
   expect((await apply(FILE, asFirst)).stdout).toContain("No changes");
 });
 

@@ -33,13 +33,14 @@ function endlessBody() {
 
 function limitOf(route: string) {
   if (route.includes("/k8s/")) return 4 * MIB;
-  if (route.endsWith("/sign-in")) return 16 * KIB;
+  if (/\/(sign-in|command\/token)$/.test(route)) return 16 * KIB;
   return route.includes("/console") || (isAdminApi(route) && !route.endsWith("/explain")) ? MIB : 64 * KIB;
 }
 
 describe("a request body", () => {
   const WRITES = ROUTES.filter((route) => /^(POST|PATCH) /.test(route));
-  const READS_NONE = /^POST \/workload-identity\/.*\/(check|token|approve|reject|withdraw)$/;
+  const READS_NONE =
+    /^POST \/workload-identity\/(.*\/)?(check|token|approve|reject|withdraw|unsuspend|logout|reseal)$/;
 
   async function post(world, route: string, headers) {
     const body = endlessBody();
@@ -72,7 +73,7 @@ describe("a request body", () => {
   it("is not read from a stranger where an admin is needed", async () => {
     const world = await startFencedWorld();
     for (const route of WRITES.filter(
-      (each) => isAdminApi(each) || /introspect|console\/(?!sign-in)/.test(each),
+      (each) => isAdminApi(each) || /introspect|console\/(?!sign-in|sso\/command\/token)/.test(each),
     ))
       expect(await post(world, route, {})).toEqual({ route, status: 401, taken: 0 });
   });

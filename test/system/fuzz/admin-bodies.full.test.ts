@@ -4,15 +4,39 @@ import { expect, it } from "vitest";
 import { publicJwk } from "../../../cli/demo/stand-ins/signing-keys.ts";
 import { populate } from "../../support/backups.ts";
 import { createCa } from "../../support/certificates.ts";
-import { tokenFrom } from "../../support/oauth.ts";
+import { namedAdmin, tokenFrom } from "../../support/oauth.ts";
 import { publicPem } from "../../support/tokens.ts";
-import { k8sByReview, oidc, spiffe, WORKLOADS } from "../../support/workloads.ts";
+import { k8sByReview, methodFor, oidc, spiffe, WORKLOADS } from "../../support/workloads.ts";
 import { createTally, FUZZ_TIMEOUT, runs } from "./generators.ts";
 import { build, everyWrongField, expectContract, requestEdit, send } from "./requests.ts";
 import { isAdminApi, ROUTES, startFencedWorld } from "./world.ts";
 
 const PREFIX = "/workload-identity";
-const TAKES_NO_BODY = /^(GET|DELETE) |\/(check|token|approve|reject|withdraw)$/;
+const SSO = {
+  issuer: "https://idp.example",
+  client_id: "a",
+  client_secret: "b",
+  scopes: ["c"],
+  groups_claim: "d.e",
+  admin_groups: ["f"],
+  domain: "example.com",
+  viewer_emails: ["g@example.com"],
+};
+const batchOf =
+  ({ id, type, config }) =>
+  (n) => ({
+    changes: [
+      { action: "create", resource: "app_connection", body: { name: `batch-${n}` } },
+      {
+        action: "create",
+        resource: "method",
+        body: { name: `batch-${n}`, type, config },
+        app_connections: [`batch-${n}`],
+      },
+      { action: "update", resource: "method", id, version: 1, body: { tags: ["t"] } },
+    ],
+  });
+const TAKES_NO_BODY = /^(GET|DELETE) |\/(check|token|approve|reject|withdraw|unsuspend|logout|reseal)$/;
 
 /** For each route that reads a body: valid bodies, as functions of a number that keeps their names apart. */
 async function adminRequests(world) {
@@ -102,6 +126,10 @@ async function adminRequests(world) {
     ),
     request("POST /approvals", 0, () => action),
     { ...request("POST /approvals/:id/redeem", approval.id, () => action), isNeverValid: true },
+    // Neither is for the bootstrap token while dual control is off. The next test sends them as a named admin.
+    { ...request("POST /admins/:id/suspend", admin.id, () => ({ reason: "r" })), isNeverValid: true },
+    { ...request("POST /batches", 0, batchOf(job)), isNeverValid: true },
+    request("PATCH /settings", 0, () => ({ sso: SSO })),
     // Last: an edit may switch dual control on, which holds every later change.
     request("PATCH /settings", 0, () => ({ dual_control: false, workload_retention_days: 30 })),
   ];
@@ -157,6 +185,35 @@ it(
   },
 );
 
+it(
+  "a batch or a suspension is answered by the contract, and a refused one changes nothing",
+  FUZZ_TIMEOUT,
+  async () => {
+    const world = await startFencedWorld();
+    const [lead, , viewer] = [
+      await namedAdmin(world),
+      await namedAdmin(world),
+      await namedAdmin(world, "viewer"),
+    ];
+    const bodies = {
+      "/batches": batchOf(await methodFor(world, oidc)),
+      [`/admins/${viewer.id}/suspend`]: () => ({ reason: "r" }),
+    };
+    await lead.admin("PATCH", "/settings", { dual_control: true });
+    for (const [path, body] of Object.entries(bodies)) {
+      expect((await lead.admin("POST", path, body(0))).status).toBeLessThan(300);
+      const property = fc.property(requestEdit, async (edit) => {
+        const request = build({ route: `POST ${PREFIX}${path}`, json: body(1) }, edit);
+        world.commits.length = 0;
+        const reply = await send(world, { ...request, headers: { authorization: `Bearer ${lead.token}` } });
+        expectContract(world, request, reply);
+        if (reply.status >= 400) expect(world.commits).toEqual([]);
+      });
+      await fc.assert(property, runs(200, everyWrongField(body(1))));
+    }
+  },
+);
+
 it("any query or path of an admin's read is answered by the contract", FUZZ_TIMEOUT, async () => {
   const world = await startFencedWorld();
   await populate(world);
@@ -186,5 +243,7 @@ it("any query or path of an admin's read is answered by the contract", FUZZ_TIME
     ),
     runs(1000),
   );
-  expect(world.commits.flat().filter(({ key }) => key.startsWith("config/"))).toEqual([]);
+  const recordsBackup = (writes) => writes.some(({ value }) => value?.includes('"action":"backup"'));
+  const others = world.commits.filter((writes) => !recordsBackup(writes)).flat();
+  expect(others.filter(({ key }) => key.startsWith("config/"))).toEqual([]);
 });

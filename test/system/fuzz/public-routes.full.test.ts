@@ -1,7 +1,9 @@
 import * as fc from "fast-check";
 import { decodeJwt } from "jose";
 import { expect, it } from "vitest";
+import { createVisitor } from "../../support/console.ts";
 import { tokenFrom } from "../../support/oauth.ts";
+import { startSsoWorld } from "../../support/people.ts";
 import { JWT_WORKLOADS, methodFor, oidc } from "../../support/workloads.ts";
 import {
   createTally,
@@ -179,9 +181,41 @@ it("no admin route or console page lets a stranger in", FUZZ_TIMEOUT, async () =
       );
       const reply = await send(world, request);
       expectContract(world, request, reply);
-      expect(reply.headers.get("location") ?? String(reply.status)).toMatch(/\/sign-in|^40[145]$/);
+      // The steps of single sign-on judge a stranger's parameters.
+      const refusal = route.includes("/console/sso") ? /\/sign-in|^4(0[0145]|13)$/ : /\/sign-in|^40[145]$/;
+      expect(reply.headers.get("location") ?? String(reply.status)).toMatch(refusal);
     }),
     runs(1500),
   );
   expect(world.commits).toEqual([]);
 });
+
+it(
+  "a provider's answer that was edited signs in only with its own code and state",
+  FUZZ_TIMEOUT,
+  async () => {
+    const world = await startSsoWorld();
+    const { counts, add } = createTally();
+    await fc.assert(
+      fc.property(requestEdit, async (edit) => {
+        const visitor = createVisitor(world.target);
+        const answer = await world.provider.authorize((await visitor.get("/sso")).location, "ada");
+        const headers = { cookie: [...visitor.cookies].map((pair) => pair.join("=")).join("; ") };
+        const request = build(
+          { route: "GET /console/sso/callback", query: Object.fromEntries(answer), headers },
+          edit,
+        );
+        const reply = await send(world, request);
+        add(reply.status);
+        expectContract(world, request, reply);
+        if (!reply.headers.getSetCookie().join().includes("tokenferry_session=v1")) return;
+        for (const name of ["code", "state"])
+          expect(decodeURIComponent(request.path.replace(/%(?![0-7][\dA-F])/gi, "%25"))).toContain(
+            answer.get(name),
+          );
+      }),
+      runs(200),
+    );
+    for (const status of [303, 400]) expect(counts[status], `replies with ${status}`).toBeGreaterThan(5);
+  },
+);

@@ -2,7 +2,7 @@ import { type Actor, actorOf } from "../../../../shared/admin/access/actor.ts";
 import { principalFor, WRONG_TOKEN } from "../../../../shared/admin/access/authenticate.ts";
 import type { Bootstrap } from "../../../../shared/admin/access/bootstrap.ts";
 import { isSessionToken } from "../../../../shared/admin/access/sessions.ts";
-import { cachedSettings } from "../../../../shared/admin/sign-in/sso.ts";
+import { settingsForStranger } from "../../../../shared/admin/sign-in/sso.ts";
 import { randomSecret, sha256 } from "../../../../shared/util/digest.ts";
 import type { JsonObject } from "../../../../shared/util/json.ts";
 import { isoTime } from "../../../../shared/util/time.ts";
@@ -46,7 +46,7 @@ async function signInForm(
   const csrf = /^[\w-]{43}$/.exec(readCookie(visit, "sign_in") ?? "")?.[0] ?? randomSecret();
   writeCookie(visit, "sign_in", csrf, 24 * 3600);
   // A store that is down must not take this page with it.
-  const { sso, require_sso } = (await cachedSettings(visit.services).catch(() => undefined)) ?? {};
+  const { sso, require_sso } = (await settingsForStranger(visit.services).catch(() => undefined)) ?? {};
   const tokenForm = html`<form method="post" action="${visit.url("/sign-in")}" class="card group">${hiddenInputs({ csrf, next })}
 ${control(TOKEN_FIELD, new URLSearchParams(), error ? [error] : [])}<button class="${!sso && "primary"}">Sign in</button></form>`;
   return page(visit, {

@@ -13,7 +13,7 @@ import type { AdminVisit } from "../visit.ts";
 
 export async function patchSettings(visit: AdminVisit, patch: JsonObject): Promise<Response> {
   const change = await updateSettings(visit.context, patch, postedVersion(visit));
-  // Only a change of the provider or its client has a warning.
+  // Only a change that ends all sessions has a warning.
   return afterChange(
     visit,
     change,

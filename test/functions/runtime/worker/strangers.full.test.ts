@@ -25,6 +25,7 @@ const JUNK = [
   [401, (client) => client.admin("GET", "/methods", undefined, bearer(junk()))],
   [401, (client) => client.admin("GET", "/methods", undefined, bearer(forgedToken()))],
   [401, () => createVisitor(world.worker).fill("/sign-in", { token: junk() })],
+  [404, () => createVisitor(world.worker).get("/sso/callback?code=a&state=a")],
   [401, (client) => postForm(client, "/oauth/introspect", { token: junk() }, bearer(forgedToken()))],
   [200, (client) => postForm(client, "/oauth/revoke", { token: forgedToken() })],
   [401, (client) => client.login({ method_id: randomInt(1e6, 1e9), oidc_token: "x" })],

@@ -80,6 +80,12 @@ it.each([
     "changes[0].resource",
   ],
   ["a deletion with no id", [{ action: "delete", resource: "method" }], 400, "changes[0]: id"],
+  [
+    "one record twice",
+    [connection("a"), { action: "delete", resource: "app_connection", id: 1 }],
+    400,
+    "each record once",
+  ],
   ["nothing", [], 400, "must not be empty"],
   ["1,001 changes", many(1000), 413, "at most 1000"],
 ])("refuses %s, and asks nobody", async (_what, changes, status, message) => {
@@ -107,6 +113,9 @@ it("makes nothing of a large batch whose last record has changed, and tells the 
 it("spreads a large batch over commits that every store takes, under one approval", async () => {
   const world = await start();
   const held = await world.ask(many(70));
+  expect((await world.read(`/approvals/${held.body.id}`)).warnings.join()).toContain(
+    "too large for one commit",
+  );
   expect((await approveAs(world.peer, held)).body).toMatchObject({ status: "approved", changes_made: 71 });
   expect(await world.names("/methods")).toHaveLength(70);
   for (const writes of world.commits) {

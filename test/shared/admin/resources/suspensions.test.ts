@@ -77,10 +77,14 @@ it("is for named admins alone, through a restore too", async () => {
 
   await suspend(lead, peer);
   const { state, ...saved } = (await backupOf(lead)).find(({ kind }) => kind === "suspension");
-  const record = {
+  const at = (timeMs: number) => ({
     ...saved,
-    state: { ...state, suspended_at: "2099-01-01T00:00:00.000Z", admin_id: viewer.id },
-  };
+    state: { ...state, suspended_at: new Date(timeMs).toISOString(), admin_id: viewer.id },
+  });
+  const record = at(world.clock.now() + 1000);
+  expect((await lead.admin("POST", "/restore", at(Date.UTC(9999, 11, 31)))).body.message).toContain(
+    "is in the future",
+  );
   await unsuspend(lead, peer);
   expect([await statusOf(ci, "POST", "/restore", record), await statusOf(peer)]).toEqual([403, 200]);
   await lead.admin("POST", "/restore", record);
@@ -144,12 +148,15 @@ it("does not bring back what was asked for or approved before it, and lets the a
   ];
   const needsTwo = await world.client.admin("POST", "/approvals", action);
   for (const held of [leads, needsTwo]) await approveAs(robbed, held);
+  const approved = await robbed.admin("POST", "/approvals", action);
+  await approveAs(lead, approved);
   world.clock.advance({ seconds: 1 });
   await suspend(lead, robbed);
   await unsuspend(lead, robbed);
 
   expect((await approveAs(lead, theirs)).status).toBe(409);
   expect(await statusOf(lead, "POST", `/approvals/${leads.body.id}/redeem`, action)).toBe(409);
+  expect(await statusOf(robbed, "POST", `/approvals/${approved.body.id}/redeem`, action)).toBe(409);
   expect((await approveAs(lead, needsTwo)).body.status).toBe("pending");
   expect((await approveAs(robbed, needsTwo)).body.status).toBe("approved");
 });

@@ -103,6 +103,37 @@ describe("a person", () => {
     expect((await approveAs(await person(world, "ben"), held)).body.message).toContain("shut out since");
   });
 
+  it.each(["the settings", "the provider"])(
+    "does not get back a request that %s voided, by coming in through another group",
+    async (cause) => {
+      const world = await startSsoWorld({}, { admin_groups: ["ops", "other"] });
+      const held = await (await person(world, "ada")).admin("POST", "/approvals", {
+        action: "wipe",
+        payload: {},
+      });
+      world.clock.advance({ seconds: 1 });
+      world.provider.accounts.ada.groups = [];
+      if (cause === "the settings")
+        await world.client.admin("PATCH", "/settings", { sso: { admin_groups: ["other"] } });
+      else await outcomeFor(world, "ada");
+      world.provider.accounts.ada.groups = world.provider.accounts.ben.groups = ["other"];
+      const [ada, ben] = [await person(world, "ada"), await person(world, "ben")];
+      expect((await approveAs(ben, held)).status).toBe(409);
+      expect(
+        (await approveAs(ben, await ada.admin("POST", "/approvals", { action: "wipe", payload: {} }))).status,
+      ).toBe(200);
+      const next = await startAdminWorld();
+      expect(
+        (
+          await restoreInto(
+            next.client,
+            (await ada.admin("GET", "/backup")).body.items.filter(({ id }) => id === ada.id),
+          )
+        ).admin.status,
+      ).toBe(200);
+    },
+  );
+
   it("cannot void their own removal by signing in with other groups", async () => {
     const world = await startSsoWorld();
     const [ada, ben, cy] = [
@@ -367,6 +398,23 @@ describe("the settings", () => {
     expect((await ada.admin("PATCH", "/settings", { sso: null })).body.message).toContain(
       "require_sso: needs sso",
     );
+  });
+
+  it("stop a workload's earlier request for an admin with a token", async () => {
+    const world = await startAdminWorld();
+    world.oidc = await forThisTest(startOidcIssuer());
+    const [lead, peer, ci] = [
+      await namedAdmin(world),
+      await namedAdmin(world),
+      await privilegedWorkload(world, ["tokenferry:admin"]),
+    ];
+    await lead.admin("PATCH", "/settings", { dual_control: true });
+    const held = await ci.admin("POST", "/admins", { name: "lasting", role: "admin" });
+    await approveAs(peer, await lead.admin("PATCH", "/settings", { sso }));
+    expect([(await approveAs(lead, held)).body.status, (await approveAs(peer, held)).status]).toEqual([
+      "pending",
+      403,
+    ]);
   });
 
   it("move to a new store with their people, and under another secret", async () => {
