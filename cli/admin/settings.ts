@@ -1,3 +1,4 @@
+import { SSO_LISTS } from "../../shared/admin/access/access-records.ts";
 import { isObject, type JsonObject, withoutUndefined } from "../../shared/util/json.ts";
 import { type Command, usageError } from "../command.ts";
 import { readInput } from "../input.ts";
@@ -5,8 +6,6 @@ import { change } from "./collection-actions.ts";
 import { commandGroup, type Invocation, singleCommand } from "./command-group.ts";
 import { readDocument } from "./document.ts";
 import { printRecord } from "./output.ts";
-
-const SSO_LISTS = ["admin-groups", "viewer-groups", "admin-emails", "viewer-emails"];
 
 /** A flag `--sso-x` is the field `sso.x`. */
 async function patchOf({
@@ -52,7 +51,7 @@ A group with a comma in its name must come from the file.`,
         "sso-scopes": "A,B",
         "sso-groups-claim": "CLAIM",
         "sso-domain": "DOMAIN",
-        ...Object.fromEntries(SSO_LISTS.map((list) => [`sso-${list}`, "A,B"])),
+        ...Object.fromEntries(SSO_LISTS.map((list) => [`sso-${list.replace("_", "-")}`, "A,B"])),
       },
       run: async (call) => change(call, "PATCH", "/settings", await patchOf(call)),
     },

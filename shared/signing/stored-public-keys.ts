@@ -70,7 +70,7 @@ export class StoredPublicKeys {
     const purpose = publicKeyPurpose(kid, name);
     const id = `${purpose} ${sealed}`;
     if (!this.#opened.has(id)) {
-      const text = await this.#sealer.open(sealed, purpose).catch(() => undefined);
+      const text = (await this.#sealer.tryOpen(sealed, purpose))?.plain;
       this.#opened.set(id, text === undefined ? undefined : (JSON.parse(text) as JWK));
     }
     return this.#opened.get(id);

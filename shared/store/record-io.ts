@@ -1,5 +1,5 @@
 import { Outage } from "../util/errors.ts";
-import { type Entry, isFullPage, type Store, type Write } from "./store.ts";
+import { type Entry, type Freshness, isFullPage, type Store, type Write } from "./store.ts";
 
 /** Raise this only together with a migration in `decodeRecord`. */
 const RECORD_FORMAT = 1;
@@ -30,13 +30,21 @@ export function decodeRecord<Value>(entry: Entry): Stored<Value> {
   return { key: entry.key, value: envelope.record, revision: entry.revision };
 }
 
-export async function read<Value>(store: Store, key: Key<Value>): Promise<Stored<Value> | undefined> {
-  const entry = await store.get(key);
+export async function read<Value>(
+  store: Store,
+  key: Key<Value>,
+  freshness?: Freshness,
+): Promise<Stored<Value> | undefined> {
+  const entry = await store.get(key, freshness);
   return entry && decodeRecord<Value>(entry);
 }
 
-export async function readValue<Value>(store: Store, key: Key<Value>): Promise<Value | undefined> {
-  return (await read(store, key))?.value;
+export async function readValue<Value>(
+  store: Store,
+  key: Key<Value>,
+  freshness?: Freshness,
+): Promise<Value | undefined> {
+  return (await read(store, key, freshness))?.value;
 }
 
 /** An audit entry can be 2 MiB, so a count alone does not bound a page's memory. */

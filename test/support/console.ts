@@ -36,10 +36,14 @@ export function formsIn(markup: string) {
   });
 }
 
+export function cookieHeader(cookies: Map<string, string>) {
+  return [...cookies].map((pair) => pair.join("=")).join("; ");
+}
+
 /** A browser with no script: it keeps cookies, and follows no redirect. Paths start behind /console. */
 export function createVisitor(target: Target, cookies = new Map<string, string>()) {
   async function send(path: string, init = {}) {
-    const cookie = [...cookies].map((pair) => pair.join("=")).join("; ");
+    const cookie = cookieHeader(cookies);
     const response = await (target.fetch ?? fetch)(`${target.url ?? target.issuer}/console${path}`, {
       redirect: "manual",
       ...init,

@@ -1,4 +1,5 @@
 import { closeSession, isSessionToken, SESSION_SECONDS } from "../../../shared/admin/access/sessions.ts";
+import { openTicket, sealTicket } from "../../../shared/admin/access/tickets.ts";
 import { type Key, put, readValue, remove } from "../../../shared/store/record-io.ts";
 import { randomSecret, sha256 } from "../../../shared/util/digest.ts";
 import { toSeconds } from "../../../shared/util/time.ts";
@@ -31,21 +32,17 @@ export async function continueSession(
   { id, expiresAt }: Pick<Session, "id" | "expiresAt">,
   token: string,
 ): Promise<Session> {
-  const { sealer, now } = visit.services;
+  const { services } = visit;
   const session: Session = { id, token, csrf: randomSecret(), expiresAt };
-  const sealed = await sealer.seal(JSON.stringify(session), purposeOf(visit));
-  writeCookie(visit, "session", sealed, Math.max(0, expiresAt - toSeconds(now())));
+  const sealed = await sealTicket(services, session, purposeOf(visit));
+  writeCookie(visit, "session", sealed, Math.max(0, expiresAt - toSeconds(services.now())));
   return session;
 }
 
 export async function readSession(visit: Visit): Promise<Session | undefined> {
-  const { sealer, store, now } = visit.services;
-  const sealed = readCookie(visit, "session");
-  const text = sealed && (await sealer.open(sealed, purposeOf(visit)).catch(() => undefined));
-  if (!text) return undefined;
-  const session = JSON.parse(text) as Session;
-  const isOpen = toSeconds(now()) < session.expiresAt && (await readValue(store, sessionKey(session.id)));
-  return isOpen ? session : undefined;
+  const { services } = visit;
+  const session = await openTicket<Session>(services, readCookie(visit, "session"), purposeOf(visit));
+  return session && (await readValue(services.store, sessionKey(session.id))) ? session : undefined;
 }
 
 export async function endSession(visit: Visit, { id, token }: Session): Promise<void> {

@@ -40,6 +40,8 @@ export interface SsoSettings {
   viewer_emails: string[];
 }
 
+export const SSO_LISTS = ["admin_groups", "viewer_groups", "admin_emails", "viewer_emails"] as const;
+
 export interface Settings {
   version: number;
   dual_control: boolean;

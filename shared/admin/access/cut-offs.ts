@@ -2,7 +2,7 @@ import type { Services } from "../../services.ts";
 import { type Key, put, readValue } from "../../store/record-io.ts";
 import type { Write } from "../../store/store.ts";
 import { DAY_MS, isoTime, toSeconds } from "../../util/time.ts";
-import type { Person, Settings, SsoSettings } from "./access-records.ts";
+import { type Person, type Settings, SSO_LISTS, type SsoSettings } from "./access-records.ts";
 
 // A change of the sign-in settings that shuts people out ends their sessions, and voids what they have asked for or
 // approved. This record keeps that so when the change is undone.
@@ -19,11 +19,12 @@ const CUT_OFFS: Key<CutOff[]> = "config/sso/cut-offs";
 /** No list can hold this. */
 const EVERYONE = "*";
 
+/** A change of any of these cuts everyone off. */
+export const TRUST_FIELDS = ["issuer", "client_id", "groups_claim", "domain"] as const;
+
 function entriesLost(before: SsoSettings, after: SsoSettings | undefined): string[] {
-  const fields = ["issuer", "client_id", "groups_claim", "domain"] as const;
-  if (!after || fields.some((field) => before[field] !== after[field])) return [EVERYONE];
-  const lists = ["admin_groups", "viewer_groups", "admin_emails", "viewer_emails"] as const;
-  return lists.flatMap((list) => before[list].filter((entry) => !after[list].includes(entry)));
+  if (!after || TRUST_FIELDS.some((field) => before[field] !== after[field])) return [EVERYONE];
+  return SSO_LISTS.flatMap((list) => before[list].filter((entry) => !after[list].includes(entry)));
 }
 
 export async function cutOffWrites(

@@ -23,6 +23,7 @@ import { nameField } from "../collections/common-fields.ts";
 import { planChange, planCreation } from "../collections/crud.ts";
 import { resourceOf } from "../resources/all.ts";
 import { connections } from "../resources/connections.ts";
+import { MAX_OTHER_CONNECTIONS } from "../resources/methods/draft.ts";
 import { contentOf } from "./approvals.ts";
 import { whyRequestLapsed } from "./lapses.ts";
 import { Trial } from "./trial.ts";
@@ -42,7 +43,7 @@ const stepSchema = fields({
   ),
   app_connections: v.optional(
     described(
-      listOf(nameField, 21),
+      listOf(nameField, 1 + MAX_OTHER_CONNECTIONS),
       "A method's connections by name, its own first, in place of their ids. They may be new in this batch.",
     ),
   ),

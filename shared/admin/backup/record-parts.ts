@@ -7,6 +7,7 @@ import type { JsonObject } from "../../util/json.ts";
 import { checked, line, matching, validate, wholeNumber } from "../../util/schema.ts";
 import { isoTime, parseInstant } from "../../util/time.ts";
 import type { Collection } from "../collections/collection.ts";
+import { sealOrKeep } from "../resources/sealed-fields.ts";
 
 // What the readers of a backup's records share.
 
@@ -50,19 +51,21 @@ export async function readItem<Item extends Managed>(
   } as Item;
 }
 
-/** Undefined if it cannot be opened, and is to be dropped. */
-export async function openCredential(
+/** A backup's credential, sealed for this deployment. Undefined if it cannot be opened, and is to be dropped. */
+export async function readCredential(
   { source_secret, drop_unreadable_secrets }: RecordToRestore,
-  { sealer }: Services,
+  services: Services,
   field: string,
   sealed: unknown,
   purpose: string,
+  kept: string | undefined,
 ): Promise<string | undefined> {
   if (typeof sealed !== "string") throw invalidField(`state.sealed_${field}`, "must be a string.");
   const opened =
-    (await sealer.tryOpen(sealed, purpose)) ??
+    (await services.sealer.tryOpen(sealed, purpose)) ??
     (source_secret ? await new Sealer(source_secret).tryOpen(sealed, purpose) : undefined);
-  if (opened || drop_unreadable_secrets) return opened?.plain;
+  if (opened) return sealOrKeep(services, opened.plain, purpose, kept);
+  if (drop_unreadable_secrets) return undefined;
   throw invalidField(
     field,
     "was encrypted under another TOKENFERRY_SECRET. Pass --source-secret-file, or pass --drop-unreadable-secrets and save it again.",

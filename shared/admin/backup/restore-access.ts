@@ -8,15 +8,14 @@ import { ADMINS, type Admin, readSettings, type SsoSettings } from "../access/ac
 import { identityOf } from "../access/standing.ts";
 import { nameField } from "../collections/common-fields.ts";
 import { admins, personId } from "../resources/admins.ts";
-import { sealOrKeep } from "../resources/sealed-fields.ts";
 import { retentionField } from "../resources/settings.ts";
 import { clientSecretPurpose, draftSso } from "../resources/sso-settings.ts";
 import {
   digest,
   NOT_AS_WRITTEN,
-  openCredential,
   type Reader,
   type RecordToRestore,
+  readCredential,
   readItem,
   time,
   version,
@@ -94,10 +93,9 @@ async function readSso(
 ): Promise<SsoSettings> {
   const sso = await draftSso(services, state, undefined);
   if (sealed === undefined) return sso;
-  const purpose = clientSecretPurpose(sso);
-  const secret = await openCredential(record, services, "client_secret", sealed, purpose);
+  const [purpose, kept] = [clientSecretPurpose(sso), here?.sealed_client_secret];
   return {
     ...sso,
-    sealed_client_secret: secret && (await sealOrKeep(services, secret, purpose, here?.sealed_client_secret)),
+    sealed_client_secret: await readCredential(record, services, "client_secret", sealed, purpose, kept),
   };
 }

@@ -14,16 +14,15 @@ import { issuedTokens } from "../resources/issued-tokens.ts";
 import { methods } from "../resources/methods/methods.ts";
 import { reviewerDestinationOf, TYPES_WITH_REVIEWER } from "../resources/methods/trust.ts";
 import { linkRevocations, methodRevocations, tokenRevocations } from "../resources/revocations.ts";
-import { sealOrKeep } from "../resources/sealed-fields.ts";
 import { settings } from "../resources/settings.ts";
 import { keyWithdrawals } from "../resources/signing-keys.ts";
 import { suspensions } from "../resources/suspensions.ts";
 import {
   digest,
   NOT_AS_WRITTEN,
-  openCredential,
   type Reader,
   type RecordToRestore,
+  readCredential,
   readItem,
   time,
   version,
@@ -59,10 +58,16 @@ async function readMethod(record: RecordToRestore, services: Services): Promise<
     throw invalidField("state.sealed_reviewer_token", `belongs to the type ${types} alone.`);
   }
   const kept = (await methods.load(services, method.id))?.sealed_reviewer_token;
-  const token = await openCredential(record, services, "reviewer_token", sealed, destination);
   return {
     ...method,
-    sealed_reviewer_token: token && (await sealOrKeep(services, token, destination, kept)),
+    sealed_reviewer_token: await readCredential(
+      record,
+      services,
+      "reviewer_token",
+      sealed,
+      destination,
+      kept,
+    ),
   };
 }
 

@@ -7,7 +7,7 @@ import { isSameJson, type JsonObject } from "../../util/json.ts";
 import { described, fields, flag, type Schema, validate, wholeNumber } from "../../util/schema.ts";
 import { readSettings, SETTINGS_KEY, type Settings, type SsoSettings } from "../access/access-records.ts";
 import { bootstrapUseKey, RECOVERY_IS_ON } from "../access/bootstrap.ts";
-import { cutOffWrites } from "../access/cut-offs.ts";
+import { cutOffWrites, TRUST_FIELDS } from "../access/cut-offs.ts";
 import { isIssuedHash, rememberToken } from "../access/issued-token-records.ts";
 import { type AdminState, adminsNeeded, requireEnoughAdmins, writingAdmins } from "../access/standing.ts";
 import { type AdminContext, type Resource, type Submitted, submit } from "../changes/submit.ts";
@@ -58,7 +58,7 @@ export const settings: Resource<Settings> = {
     const changes = (...names: (keyof SsoSettings)[]): boolean =>
       old !== undefined && next !== undefined && names.some((name) => old[name] !== next[name]);
     return [
-      changes("issuer", "client_id", "groups_claim", "domain") &&
+      changes(...TRUST_FIELDS) &&
         "This ends every person's session. If the new values are wrong, nobody can sign in until an admin's token or a recovery mends them.",
       changes("issuer", "client_id") &&
         "People are new admins under another issuer, and at some providers under another client too. A suspension does not follow them there, so take those who are suspended out of the groups first.",

@@ -16,7 +16,7 @@ import {
   tidied,
   validate,
 } from "../../util/schema.ts";
-import type { SsoSettings } from "../access/access-records.ts";
+import { SSO_LISTS, type SsoSettings } from "../access/access-records.ts";
 import { scopeList } from "../collections/common-fields.ts";
 import { sealOrKeep } from "./sealed-fields.ts";
 
@@ -128,7 +128,7 @@ function checkSso(sso: SsoSettings, { allowLoopback }: Services): void {
     );
   if (!hasEmails && admin_groups.length + viewer_groups.length === 0)
     throw invalidField("sso.admin_groups", "must name a group, or viewer_groups must. Nobody could sign in.");
-  for (const list of ["admin_groups", "viewer_groups", "admin_emails", "viewer_emails"] as const) {
+  for (const list of SSO_LISTS) {
     if (sso[list].some((entry) => entry.includes("*")))
       throw invalidField(`sso.${list}`, "is compared exactly, and takes no wildcard.");
   }

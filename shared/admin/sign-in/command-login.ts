@@ -7,6 +7,7 @@ import type { JsonObject } from "../../util/json.ts";
 import { fields, line, validate } from "../../util/schema.ts";
 import { toSeconds } from "../../util/time.ts";
 import { closeSession, openSession, sessionKey } from "../access/sessions.ts";
+import { openTicket, sealTicket } from "../access/tickets.ts";
 import type { AdminContext } from "../changes/submit.ts";
 
 // `tokenferry login`, after RFC 8252: the browser carries a code to the command's port, and only the command that
@@ -29,7 +30,7 @@ function purposeOf({ issuer }: Services): string {
 export function issueCode(services: Services, token: string, challenge: string): Promise<string> {
   const expiresAt = toSeconds(services.now()) + CODE_SECONDS;
   const grant: Grant = { id: crypto.randomUUID(), token, challenge, expiresAt };
-  return services.sealer.seal(JSON.stringify(grant), purposeOf(services));
+  return sealTicket(services, grant, purposeOf(services));
 }
 
 const redemptionSchema = fields({ code: line(1024), code_verifier: line(128) });
@@ -39,11 +40,10 @@ export async function redeemCommandCode(
   body: JsonObject,
   requestId: string,
 ): Promise<string> {
-  const { store, sealer, now } = services;
+  const { store } = services;
   const { code, code_verifier } = validate(redemptionSchema, body);
-  const opened = await sealer.tryOpen(code, purposeOf(services));
-  const grant = opened && (JSON.parse(opened.plain) as Grant);
-  if (grant && toSeconds(now()) < grant.expiresAt && grant.challenge === (await sha256(code_verifier))) {
+  const grant = await openTicket<Grant>(services, code, purposeOf(services));
+  if (grant && grant.challenge === (await sha256(code_verifier))) {
     const { id, token, expiresAt } = grant;
     const parent = await sha256(token);
     const session = await readValue(store, sessionKey(parent));

@@ -1,6 +1,6 @@
 import { RequestError } from "../../util/errors.ts";
 
-/** Each ends in what to do. Whoever reads one may be a stranger, so none quotes a setting or the provider's text. */
+/** Whoever reads one of these may be a stranger, so none quotes a setting or the provider's text. */
 const REASONS = {
   sso_not_set_up: [404, "Single sign-on is not set up here. An admin sets it up under Admins."],
   foreign_return_address: [

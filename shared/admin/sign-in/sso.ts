@@ -1,10 +1,11 @@
 import { consume, isUsed, markFor } from "../../activity/single-use.ts";
 import type { Services } from "../../services.ts";
-import { decodeRecord } from "../../store/record-io.ts";
+import { readValue } from "../../store/record-io.ts";
 import { randomSecret, sha256 } from "../../util/digest.ts";
 import { toSeconds } from "../../util/time.ts";
 import { type Admin, SETTINGS_KEY, type Settings, type SsoSettings } from "../access/access-records.ts";
 import { openSession, sessionFor } from "../access/sessions.ts";
+import { openTicket, sealTicket } from "../access/tickets.ts";
 import { clientSecretPurpose } from "../resources/sso-settings.ts";
 import { visitorOf } from "./claims.ts";
 import { admit } from "./people.ts";
@@ -21,9 +22,8 @@ interface Attempt extends Secrets {
 }
 
 /** No store keeps a copy of these, but on Workers a replica's read waits its turn, as a stranger's must. */
-export async function settingsForStranger({ store }: Services): Promise<Settings | undefined> {
-  const entry = await store.get(SETTINGS_KEY, "replica");
-  return entry && decodeRecord<Settings>(entry).value;
+export function settingsForStranger({ store }: Services): Promise<Settings | undefined> {
+  return readValue(store, SETTINGS_KEY, "replica");
 }
 
 export async function requireSso(services: Services): Promise<SsoSettings> {
@@ -51,7 +51,7 @@ export async function startSignIn(
   };
   return {
     url: await authorizationUrl(services, sso, attempt),
-    sealedAttempt: await services.sealer.seal(JSON.stringify(attempt), purposeOf(services, sso)),
+    sealedAttempt: await sealTicket(services, attempt, purposeOf(services, sso)),
   };
 }
 
@@ -68,16 +68,15 @@ export async function finishSignIn(
   callback: URLSearchParams,
   requestId: string,
 ): Promise<SignedIn> {
-  const { store, sealer } = services;
+  const { store } = services;
   const now = toSeconds(services.now());
   const sso = await requireSso(services);
   const state = callback.get("state") ?? "";
   const mark = await markFor("sign-in", state, now + SIGN_IN_SECONDS);
   if (await isUsed(store, mark)) throw new SignInRefusal("code_replayed");
 
-  const opened = await sealer.tryOpen(sealedAttempt ?? "", purposeOf(services, sso));
-  const attempt = opened && (JSON.parse(opened.plain) as Attempt);
-  if (!attempt || now >= attempt.expiresAt) throw new SignInRefusal("not_started");
+  const attempt = await openTicket<Attempt>(services, sealedAttempt, purposeOf(services, sso));
+  if (!attempt) throw new SignInRefusal("not_started");
   // Hashes are compared, so timing says nothing about the state.
   if ((await sha256(state)) !== (await sha256(attempt.state))) throw new SignInRefusal("wrong_state");
 

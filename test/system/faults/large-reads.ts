@@ -1,4 +1,4 @@
-import { signedIn } from "../../support/console.ts";
+import { cookieHeader, signedIn } from "../../support/console.ts";
 import { mustSave } from "./admin-writer.ts";
 import { tableSettings } from "./deployment.ts";
 import { STORES } from "./kills.ts";
@@ -49,7 +49,7 @@ async function measureReads(env, records: number) {
   try {
     await fill(world, records);
     const { cookies } = await signedIn(server);
-    const headers = { ...world.asAdmin, cookie: [...cookies].map((pair) => pair.join("=")).join("; ") };
+    const headers = { ...world.asAdmin, cookie: cookieHeader(cookies) };
     const found = {};
     for (const [path, says] of Object.entries(READS)) {
       await server.ask("watchMemory");

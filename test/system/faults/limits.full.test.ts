@@ -4,7 +4,7 @@ import { describe, expect, it, vi } from "vitest";
 import { startOidcIssuer } from "../../../cli/demo/stand-ins/oidc.ts";
 import { DynamoStore } from "../../../shared/store/dynamodb/dynamodb-store.ts";
 import { readAtMost } from "../../../shared/util/stream.ts";
-import { signedIn } from "../../support/console.ts";
+import { cookieHeader, signedIn } from "../../support/console.ts";
 import { AWS_CREDENTIALS } from "../../support/kms.ts";
 import { forThisTest } from "../../support/lifetime.ts";
 import { privilegedWorkload } from "../../support/oauth.ts";
@@ -55,7 +55,7 @@ describe("a request body", () => {
     const { cookies } = await signedIn(world.target);
     const headers = {
       authorization: `Bearer ${token}`,
-      cookie: [...cookies].map((pair) => pair.join("=")).join("; "),
+      cookie: cookieHeader(cookies),
     };
     const routes = WRITES.filter((route) => !READS_NONE.test(route));
     expect(routes.length).toBeGreaterThan(40);

@@ -1,7 +1,7 @@
 import { rm } from "node:fs/promises";
 import { startStandIns } from "../../../cli/demo/stand-ins/all.ts";
 import { createClient } from "../../support/client.ts";
-import { signedIn } from "../../support/console.ts";
+import { cookieHeader, signedIn } from "../../support/console.ts";
 import { mustSave } from "./admin-writer.ts";
 import { makeScratchDir } from "./deployment.ts";
 import { startServeProcess } from "./serve-process.ts";
@@ -18,7 +18,7 @@ export async function startProbedWorld(env = {}, options = {}) {
   const consoleOf = (token: string) => async (measure) => {
     const visitor = await signedIn(server, token);
     const csrf = await visitor.csrf();
-    const headers = { cookie: [...visitor.cookies].map((pair) => pair.join("=")).join("; ") };
+    const headers = { cookie: cookieHeader(visitor.cookies) };
     return (
       route: string,
       input: string,

@@ -1,7 +1,7 @@
 import * as fc from "fast-check";
 import { decodeJwt } from "jose";
 import { expect, it } from "vitest";
-import { createVisitor } from "../../support/console.ts";
+import { cookieHeader, createVisitor } from "../../support/console.ts";
 import { tokenFrom } from "../../support/oauth.ts";
 import { startSsoWorld } from "../../support/people.ts";
 import { JWT_WORKLOADS, methodFor, oidc } from "../../support/workloads.ts";
@@ -200,7 +200,7 @@ it(
       fc.property(requestEdit, async (edit) => {
         const visitor = createVisitor(world.target);
         const answer = await world.provider.authorize((await visitor.get("/sso")).location, "ada");
-        const headers = { cookie: [...visitor.cookies].map((pair) => pair.join("=")).join("; ") };
+        const headers = { cookie: cookieHeader(visitor.cookies) };
         const request = build(
           { route: "GET /console/sso/callback", query: Object.fromEntries(answer), headers },
           edit,

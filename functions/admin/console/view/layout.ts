@@ -1,4 +1,3 @@
-import type { Principal } from "../../../../shared/admin/access/actor.ts";
 import { RECOVERY_IS_ON } from "../../../../shared/admin/access/bootstrap.ts";
 import { waitingApprovals } from "../../../../shared/admin/changes/approval-records.ts";
 import { assetVersion } from "../assets/serve.ts";
@@ -89,7 +88,7 @@ async function logo({ url }: Visit): Promise<Html> {
 }
 
 async function topBar(visit: AdminVisit): Promise<Html> {
-  const { url, context, services } = visit;
+  const { url, services } = visit;
   // The count is an ornament: a store that is down must not take the page that says so with it.
   const waiting = (await waitingApprovals(services, 100).catch(() => [])).length;
   const [, area = ""] = pathOf(visit).split("/");
@@ -104,12 +103,12 @@ async function topBar(visit: AdminVisit): Promise<Html> {
   return html`<header class="top"><a class="skip" href="#main">Skip to content</a><div>
 <a class="brand" href="${url("")}">${await logo(visit)}</a>
 <nav aria-label="Main">${links}</nav>
-<div class="account"><span>${whoIs(context.principal)}</span>${postForm(visit, "/sign-out", html`<button class="small">Sign out</button>`)}</div>
+<div class="account"><span>${whoIs(visit)}</span>${postForm(visit, "/sign-out", html`<button class="small">Sign out</button>`)}</div>
 </div></header>`;
 }
 
-function whoIs({ name, permissions }: Principal): string {
-  return permissions.includes("write") || permissions.includes("recover") ? name : `${name} · read only`;
+function whoIs({ context: { principal }, canChangeAccess }: AdminVisit): string {
+  return canChangeAccess ? principal.name : `${principal.name} · read only`;
 }
 
 const SHORTCUTS = [

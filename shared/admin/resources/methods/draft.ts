@@ -26,7 +26,7 @@ import { checkTemplates, claimsField, subjectField } from "./templates.ts";
 import { audienceOf, reviewerDestinationOf } from "./trust.ts";
 
 /** Each takes up to two writes of the commit that changes the method. */
-const MAX_OTHER_CONNECTIONS = 20;
+export const MAX_OTHER_CONNECTIONS = 20;
 
 export const methodSchema = fields({
   name: nameField,

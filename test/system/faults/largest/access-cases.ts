@@ -1,5 +1,5 @@
 import { randomSecret } from "../../../../shared/util/digest.ts";
-import { createVisitor } from "../../../support/console.ts";
+import { cookieHeader, createVisitor } from "../../../support/console.ts";
 import { commandCodeFor, startIdentityProvider } from "../../../support/identity-provider.ts";
 import { person } from "../../../support/people.ts";
 import { oidc } from "../../../support/workloads.ts";
@@ -7,7 +7,7 @@ import { asAdmin } from "./admin-cases.ts";
 import { awkwardJson, filled, KIB, MIB, nameOf, times } from "./inputs.ts";
 import { methodBody } from "./records.ts";
 
-const cookiesOf = ({ cookies }) => ({ cookie: [...cookies].map((pair) => pair.join("=")).join("; ") });
+const cookiesOf = ({ cookies }) => ({ cookie: cookieHeader(cookies) });
 const groups = (start: string) => times(199, (n) => `${start}${n}`.padEnd(512, "g"));
 
 export async function ssoCases(world, measure) {
