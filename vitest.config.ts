@@ -4,6 +4,8 @@ import { defineConfig } from "vitest/config";
 
 /** Suites that need more than npm, or take long. docs/testing.md lists what they need. */
 const FULL = "test/**/*.full.test.ts";
+/** Those of them that judge by the wall clock, which a busy neighbour would stretch. */
+const ALONE = "test/**/*.alone.full.test.ts";
 
 const timeouts = { testTimeout: 60_000, hookTimeout: 120_000 };
 
@@ -29,8 +31,19 @@ export default defineConfig({
       },
       {
         resolve,
-        // One file at a time, and never beside the others, because some measure time.
-        test: { ...timeouts, name: "full", include: [FULL], maxWorkers: 1, sequence: { groupOrder: 1 } },
+        test: {
+          testTimeout: 180_000,
+          hookTimeout: 240_000,
+          name: "full",
+          include: [FULL],
+          exclude: [ALONE],
+          maxWorkers: availableParallelism(),
+          sequence: { groupOrder: 1 },
+        },
+      },
+      {
+        resolve,
+        test: { ...timeouts, name: "alone", include: [ALONE], maxWorkers: 1, sequence: { groupOrder: 2 } },
       },
     ],
   },

@@ -8,12 +8,12 @@ export function setup(project) {
   // Node checks each entry against its file, so this cache can outlive the run.
   process.env.NODE_COMPILE_CACHE = resolve("node_modules/.cache/compiled");
 
-  const bundles = mkdtempSync(join(tmpdir(), "tokenferry-bundles-"));
-  const remove = () => rmSync(bundles, { recursive: true });
-  process.env.TEST_WORKER_BUNDLES = bundles;
+  const folder = mkdtempSync(join(tmpdir(), "tokenferry-run-"));
+  const remove = () => rmSync(folder, { recursive: true });
+  process.env.TEST_RUN_FOLDER = folder;
   project.onTestsRerun(() => {
     remove();
-    mkdirSync(bundles);
+    mkdirSync(folder);
   });
   return remove;
 }

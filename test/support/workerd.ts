@@ -49,7 +49,7 @@ const KV_BRIDGE = `
 
 /** Under vitest, wrangler bundles each entry once for all test files. */
 async function scriptOf(entry: string | undefined) {
-  const folder = process.env.TEST_WORKER_BUNDLES;
+  const folder = process.env.TEST_RUN_FOLDER;
   const kept = folder && join(folder, encodeURIComponent(entry ?? "default"));
   if (kept && existsSync(kept)) return readFileSync(kept, "utf8");
   // An entry that leaves the Durable Object to another Worker needs the configuration that says so.

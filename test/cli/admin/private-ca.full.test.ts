@@ -18,4 +18,4 @@ it("takes an issuer's CA by a flag, keeps it through export and apply, and warns
 
   const { code, stdout, stderr } = await run(`methods check ${id}`);
   expect([code, stdout + stderr]).toEqual([0, expect.stringContaining("Its CA expires at")]);
-}, 30_000);
+});

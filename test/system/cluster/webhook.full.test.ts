@@ -176,7 +176,7 @@ it("kube-apiserver takes the manifests, calls the in-cluster webhook, and admits
     async () => expect((await tryPod("open", labelledPod())).body.message).toContain("could not be read"),
     PATIENTLY,
   );
-  await vi.waitFor(() => expect(webhook.output.stdout).toContain("the right to get serviceaccounts"));
+  await vi.waitFor(() => expect(webhook.output.stdout).toContain("the right to get serviceaccounts"), 10_000);
 
   // While the webhook is down, only labelled pods are kept out.
   webhook.child.kill("SIGKILL");

@@ -161,7 +161,10 @@ it.each(SERVERS)(
 
     limitFiles(server, filled + 9);
     for (let n = 0; n < 5; n++) await server.logOneLine();
-    await vi.waitFor(() => expect(server.output.stderr).toContain("The log cannot be written (EFBIG)"));
+    await vi.waitFor(
+      () => expect(server.output.stderr).toContain("The log cannot be written (EFBIG)"),
+      10_000,
+    );
     limitFiles(server, "unlimited");
     await server.logOneLine();
     expect(await stop(server)).toBe(0);

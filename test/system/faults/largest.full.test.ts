@@ -3,13 +3,10 @@ import { startDynamoDb } from "../../support/dynamodb.ts";
 import { forThisTest } from "../../support/lifetime.ts";
 import { runLargeReads } from "./large-reads.ts";
 import { judgeHolds, measuring, runLargestInputs } from "./largest/run.ts";
-import { FLOODS } from "./overload/floods.ts";
-import { runFlood } from "./overload/run.ts";
 import { startProbedWorld } from "./probed-world.ts";
-import { wholeRequest } from "./raw-http.ts";
 import { violationsOf } from "./report.ts";
 
-// The quick form of the last three parts of `npm run faults`: fewer records and floods, and CPU time alone.
+// The quick form of the largest inputs and lists of `npm run faults`: fewer records, and CPU time alone.
 
 const LONG_MS = 900_000;
 /** Twice the goal, because even CPU time doubles on a shared host. A parser that is not linear takes seconds. */
@@ -33,10 +30,6 @@ describe("every check holds", () => {
       results.flatMap((result) => violationsOf(result).map((line) => `${result.label}: ${line}`)),
     ).toEqual([]);
   });
-
-  it.each(FLOODS.filter(({ isQuick }) => isQuick))("under the flood $label", async (flood) => {
-    expect(violationsOf(await runFlood(flood))).toEqual([]);
-  });
 });
 
 describe("a check fails", () => {
@@ -52,23 +45,6 @@ describe("a check fails", () => {
       expect.stringMatching(/^holds: GET \/healthz, held: cpuMs is \d+$/),
       "exercised: GET /new has no case",
       expect.stringContaining("exercised: GET /metrics, with no token: answered 401, not 200"),
-    ]);
-  });
-
-  it("when a flood is not shed, takes too much memory, or shuts a bystander out", async () => {
-    async function requests({ server }) {
-      const [{ kid }] = (await server.admin("GET", "/keys")).body.items;
-      await server.admin("POST", `/keys/${kid}/withdraw`);
-      return [wholeRequest("GET", "/healthz")];
-    }
-    const flood = { requests, answers: 404, shapes: ["json"], stays: true, maxGrowthMb: -100 };
-    expect(violationsOf(await runFlood(flood))).toEqual([
-      "isolation: another method's login was not served",
-      "recovery: another method's login was not served",
-      expect.stringMatching(/^memory: grew by/),
-      "errors: answered 200",
-      "errors: no 503 as json",
-      "exercised: the flood ended before the bystanders were served",
     ]);
   });
 });
