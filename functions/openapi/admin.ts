@@ -49,6 +49,19 @@ const settingsPatch = object(
   [],
 );
 
+const approvalRecord = {
+  id: INTEGER,
+  action: TEXT,
+  status: { enum: APPROVAL_STATUSES },
+  summary: TEXT,
+  requested_by: ref("Actor"),
+  created_at: TIME,
+  expires_at: TIME,
+  approvals_needed: INTEGER,
+  approved_by: listOf(ref("Actor")),
+};
+const heldChange = { resource: TEXT, before: nullable(ANY_OBJECT), after: nullable(ANY_OBJECT) };
+
 export const adminSchemas: Record<string, JsonObject> = {
   Check: object({ name: TEXT, ok: BOOLEAN, expected: TEXT, presented: TEXT, hint: nullable(TEXT) }),
   Refusal: object({
@@ -113,17 +126,7 @@ export const adminSchemas: Record<string, JsonObject> = {
     hash: TEXT,
   }),
   Approval: {
-    ...object({
-      id: INTEGER,
-      action: TEXT,
-      status: { enum: APPROVAL_STATUSES },
-      summary: TEXT,
-      requested_by: ref("Actor"),
-      created_at: TIME,
-      expires_at: TIME,
-      approvals_needed: INTEGER,
-      approved_by: listOf(ref("Actor")),
-    }),
+    ...object({ ...approvalRecord, ...heldChange }, Object.keys(approvalRecord)),
     description:
       "An rbac_change adds resource, resource_id, before and after, and for a method warnings. While a change to a method waits, reading it alone adds its preview. A batch adds change_count and changes_made, and reading it alone adds changes, each with those same fields. Any other action adds payload.",
   },

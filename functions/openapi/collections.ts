@@ -57,6 +57,23 @@ const methodInput = {
     token_claims: { ...ANY_OBJECT, ...methodFields.properties.token_claims },
   },
 };
+const methodRecord = {
+  ...MANAGED,
+  ...methodInput.properties,
+  config: ANY_OBJECT,
+  token_subject: nullable(TEXT),
+  token_claims: nullable(ANY_OBJECT),
+  max_logins_per_minute: nullable(INTEGER),
+  inherits_scopes: BOOLEAN,
+  client_id: TEXT,
+  audience: TEXT,
+  warnings: TEXTS,
+  last_used_at: nullable(TIME),
+  last_error: nullable(ANY_OBJECT),
+  last_failure: nullable(ANY_OBJECT),
+  health: { enum: HEALTH_STATES },
+  workload_count: INTEGER,
+};
 
 export const collectionSchemas: Record<string, JsonObject> = {
   NewAppConnection: withChosenId(connectionInput, IMPORTED),
@@ -93,23 +110,7 @@ export const collectionSchemas: Record<string, JsonObject> = {
       }),
     })),
   },
-  Method: object({
-    ...MANAGED,
-    ...methodInput.properties,
-    config: ANY_OBJECT,
-    token_subject: nullable(TEXT),
-    token_claims: nullable(ANY_OBJECT),
-    max_logins_per_minute: nullable(INTEGER),
-    inherits_scopes: BOOLEAN,
-    client_id: TEXT,
-    audience: TEXT,
-    warnings: TEXTS,
-    last_used_at: nullable(TIME),
-    last_error: nullable(ANY_OBJECT),
-    last_failure: nullable(ANY_OBJECT),
-    health: { enum: HEALTH_STATES },
-    workload_count: INTEGER,
-  }),
+  Method: object({ ...methodRecord, has_reviewer_token: BOOLEAN }, Object.keys(methodRecord)),
 };
 
 function pathsOf(
