@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { expect, it } from "vitest";
 
 const SOURCE_PATH =
-  /(?<=[` ])(?:action|bench|cli|client|functions|infra|scripts|shared|test)\/[\w./-]*[\w/]/g;
+  /(?<=[` ])(?:action|bench|cli|client|functions|infra|integrations|scripts|shared|test)\/[\w./-]*[\w/]/g;
 
 it("the manual names only files and folders that exist", () => {
   const pages = readdirSync("docs", { recursive: true }).filter((name) => name.endsWith(".md"));

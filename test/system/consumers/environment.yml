@@ -6,8 +6,12 @@ dependencies:
   - etcd=3
   - google-auth=2
   - google-cloud-sdk
+  - grpcurl=1
   - kubernetes-client=1.34
+  - kubernetes-helm=4
   - kubernetes-server=1.34
+  - opentofu=1.11
   - python=3.12
   - requests
+  - terraform=1.15
   - vault=2.0
