@@ -31,74 +31,80 @@ async function dataDirOf(format: string) {
 }
 
 // What a release wrote must open in every later one. Never edit a fixture: add a folder for a new format.
-describe.each(readdirSync("test/fixtures"))("what was stored in %s", (format) => {
-  const pathOf = (name: string) => join("test/fixtures", format, name);
-  const text = (name: string) => readFileSync(pathOf(name), "utf8");
-  const facts = JSON.parse(text("facts.json"));
+describe.each(readdirSync("test/fixtures").filter((name) => name.startsWith("format-")))(
+  "what was stored in %s",
+  (format) => {
+    const pathOf = (name: string) => join("test/fixtures", format, name);
+    const text = (name: string) => readFileSync(pathOf(name), "utf8");
+    const facts = JSON.parse(text("facts.json"));
 
-  async function start(dataDir: string) {
-    const reviewers = [];
-    async function cluster(_url, { headers }) {
-      reviewers.push(headers.authorization);
-      return Response.json({ status: {} }, { status: 201 });
+    async function start(dataDir: string) {
+      const reviewers = [];
+      async function cluster(_url, { headers }) {
+        reviewers.push(headers.authorization);
+        return Response.json({ status: {} }, { status: 201 });
+      }
+      const { issuer, env } = facts;
+      const server = await forThisTest(
+        startServer({
+          port: 0,
+          dataDir,
+          issuer,
+          env,
+          now: () => facts.now + 1000,
+          fetch: cluster,
+          log: () => undefined,
+        }),
+      );
+      return { server, reviewers, client: createClient({ ...server, adminToken: facts.adminToken }) };
     }
-    const { issuer, env } = facts;
-    const server = await forThisTest(
-      startServer({
-        port: 0,
-        dataDir,
-        issuer,
-        env,
-        now: () => facts.now + 1000,
-        fetch: cluster,
-        log: () => undefined,
-      }),
-    );
-    return { server, reviewers, client: createClient({ ...server, adminToken: facts.adminToken }) };
-  }
 
-  /** Returns a token that it has issued. */
-  async function expectWhole({ server, client, reviewers }) {
-    expect(comparable((await adminCli(server)("backup")).stdout)).toEqual(comparable(text("backup.json")));
-    expect((await client.admin("GET", "/whoami")).body.name).toBe("ops-peer");
-    await client.admin("POST", "/methods/1/check");
-    expect(reviewers).toEqual(["Bearer fixture-reviewer-token"]);
-    expect((await client.send("/issuers/lab/openid/v1/jwks")).body.keys).toHaveLength(1);
-    const { cv_jwt } = (await client.login({ client_id: facts.clientId, oidc_token: facts.credential })).body;
-    expect(decodeJwt(cv_jwt)).toMatchObject({
-      sub: "5:job:ledger",
-      aud: "urn:tokenferry:app:42",
-      scope: "read",
-      tags: ["prod"],
+    /** Returns a token that it has issued. */
+    async function expectWhole({ server, client, reviewers }) {
+      expect(comparable((await adminCli(server)("backup")).stdout)).toEqual(comparable(text("backup.json")));
+      expect((await client.admin("GET", "/whoami")).body.name).toBe("ops-peer");
+      await client.admin("POST", "/methods/1/check");
+      expect(reviewers).toEqual(["Bearer fixture-reviewer-token"]);
+      expect((await client.send("/issuers/lab/openid/v1/jwks")).body.keys).toHaveLength(1);
+      const { cv_jwt } = (await client.login({ client_id: facts.clientId, oidc_token: facts.credential }))
+        .body;
+      expect(decodeJwt(cv_jwt)).toMatchObject({
+        sub: "5:job:ledger",
+        aud: "urn:tokenferry:app:42",
+        scope: "read",
+        tags: ["prod"],
+      });
+      return cv_jwt;
+    }
+
+    it("restores from its backup", async () => {
+      const deployment = await start(scratchDir());
+      expect(
+        (await adminCli(deployment.server)("restore -", { input: text("backup.json") })).stdout,
+      ).toContain("The restore is complete");
+      await expectWhole(deployment);
     });
-    return cv_jwt;
-  }
 
-  it("restores from its backup", async () => {
-    const deployment = await start(scratchDir());
-    expect((await adminCli(deployment.server)("restore -", { input: text("backup.json") })).stdout).toContain(
-      "The restore is complete",
-    );
-    await expectWhole(deployment);
-  });
-
-  it("opens from its data directory, with its key, history and pending approval", async () => {
-    const deployment = await start(await dataDirOf(format));
-    const { admin } = deployment.client;
-    expect(decodeProtectedHeader(await expectWhole(deployment)).kid).toBe(facts.kid);
-    // With the entry of the backup that was just taken.
-    expect(await adminCli(deployment.server).json("audit verify")).toMatchObject({
-      ok: true,
-      entries: (facts.auditEntries ?? 18) + 1,
+    it("opens from its data directory, with its key, history and pending approval", async () => {
+      const deployment = await start(await dataDirOf(format));
+      const { admin } = deployment.client;
+      expect(decodeProtectedHeader(await expectWhole(deployment)).kid).toBe(facts.kid);
+      // With the entry of the backup that was just taken.
+      expect(await adminCli(deployment.server).json("audit verify")).toMatchObject({
+        ok: true,
+        entries: (facts.auditEntries ?? 18) + 1,
+      });
+      expect((await admin("GET", `/refusals/${facts.refusedRequest}`)).body.reason).toBe("malformed_token");
+      const feed = (await admin("GET", "/refusals?all=true")).body.items;
+      const refusal = feed.find(({ request_id }) => request_id === facts.refusedRequest);
+      expect((await admin("GET", `/methods/${refusal.method_id}/refusals`)).body.items).toContainEqual(
+        refusal,
+      );
+      expect((await admin("POST", "/approvals/1/approve")).body.status).toBe("approved");
+      expect((await admin("GET", "/methods/3")).body.disabled).toBe(false);
     });
-    expect((await admin("GET", `/refusals/${facts.refusedRequest}`)).body.reason).toBe("malformed_token");
-    const feed = (await admin("GET", "/refusals?all=true")).body.items;
-    const refusal = feed.find(({ request_id }) => request_id === facts.refusedRequest);
-    expect((await admin("GET", `/methods/${refusal.method_id}/refusals`)).body.items).toContainEqual(refusal);
-    expect((await admin("POST", "/approvals/1/approve")).body.status).toBe("approved");
-    expect((await admin("GET", "/methods/3")).body.disabled).toBe(false);
-  });
-});
+  },
+);
 
 describe("what format 2 added", () => {
   const facts = JSON.parse(readFileSync("test/fixtures/format-2/facts.json", "utf8"));
