@@ -119,5 +119,9 @@ export const COMMANDS: Record<string, CommandEntry> = {
     summary: "Run the admission webhook in a cluster",
     load: () => import("./kubernetes/webhook.ts"),
   },
+  "csi-provider": {
+    summary: "Mount tokens and secrets in pods, for the Secrets Store CSI driver",
+    load: () => import("./kubernetes/csi-provider.ts"),
+  },
   jwks: { summary: "Turn a cluster's PEM keys into a JWKS", load: () => import("./kubernetes/jwks.ts") },
 };

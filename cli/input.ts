@@ -3,6 +3,9 @@ import { buffer } from "node:stream/consumers";
 import { decodeText } from "../shared/util/text.ts";
 import { usageError } from "./command.ts";
 
+/** What a word processor makes of a quote or an indentation. YAML would take it for a part of the text. */
+export const WORD_PROCESSED = /^[\u201c\u201d\u2018\u2019\u00a0]/;
+
 export function inputName(path: string): string {
   return path === "-" ? "stdin" : path;
 }

@@ -1,5 +1,4 @@
 #!/usr/bin/env node
-import { createRequire } from "node:module";
 import { proxyVariable } from "../outbound/proxy.ts";
 import { SettingError } from "../shared/util/errors.ts";
 import { nearestName } from "../shared/util/nearest.ts";
@@ -7,6 +6,7 @@ import { showInvisibleInLines } from "../shared/util/text.ts";
 import { CommandError, EXIT, HelpRequest, usageError } from "./command.ts";
 import { COMMANDS } from "./commands.ts";
 import { failOnLostOutput } from "./lost-output.ts";
+import { packageVersion } from "./version.ts";
 
 function overview(): string {
   const width = Math.max(...Object.keys(COMMANDS).map((name) => name.length));
@@ -25,7 +25,7 @@ async function dispatch([name, ...args]: string[]): Promise<number> {
   if (name === "help" && args[0]) return dispatch([...args, "--help"]);
   if (name === undefined || ["help", "--help", "-h"].includes(name)) throw new HelpRequest(overview());
   if (name === "--version" || name === "-v") {
-    console.log((createRequire(import.meta.url)("tokenferry/package.json") as { version: string }).version);
+    console.log(packageVersion());
     return EXIT.ok;
   }
   const command = Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined;

@@ -7,11 +7,13 @@ import type { Fetch } from "./transport.ts";
 
 /** Longer than the service's own upstream calls can take. */
 export const TIMEOUT_MS = 20_000;
-const MAX_REPLY_BYTES = 1024 * 1024;
+export const MAX_REPLY_BYTES = 1024 * 1024;
 
 export interface Reply {
   status: number;
   headers: Headers;
+  /** Undefined when the reply is too large. */
+  bytes: Uint8Array | undefined;
   /** Never for an error message: it may hold a credential. */
   text: string;
   /** Empty unless the reply is a JSON object. */
@@ -28,7 +30,8 @@ export async function call(fetch: Fetch, name: string, url: URL, init: RequestIn
     if (!bytes) abort.abort();
     const text = (bytes && decodeText(bytes)) ?? "";
     const json = tryParseJson(text)?.value;
-    return { status: response.status, headers: response.headers, text, json: isObject(json) ? json : {} };
+    const { status, headers } = response;
+    return { status, headers, bytes, text, json: isObject(json) ? json : {} };
   } catch (error) {
     const place = `${name} (${url.origin})`;
     if (abort.signal.aborted)

@@ -60,10 +60,15 @@ export function readSettings(options: ClientOptions): Settings {
 function serviceUrl(text: string | undefined): string {
   if (!text)
     throw misconfigured("Set TOKENFERRY_URL, or pass --url, to the service's URL: https://id.example.com");
-  const url = readUrl("The service's URL", text);
-  if (url.search || url.hash) throw misconfigured("The service's URL must not have a query or a fragment.");
+  return readBaseUrl("The service's URL", text);
+}
+
+/** A URL to which paths are added, and credentials sent. */
+export function readBaseUrl(name: string, text: string): string {
+  const url = readUrl(name, text);
+  if (url.search || url.hash) throw misconfigured(`${name} must not have a query or a fragment.`);
   if (url.protocol === "http:" && addressKind(url.hostname) === "public")
-    throw misconfigured("The service's URL must use https: the credential would travel in the clear.");
+    throw misconfigured(`${name} must use https: the credential would travel in the clear.`);
   return baseOf(url);
 }
 

@@ -19,19 +19,19 @@ export interface TlsOptions {
   ca?: string | undefined;
 }
 
-/** With its own CA or client certificate, and through the proxy that `env` names. */
-export function tlsFetch(env: Environment, tls: TlsOptions): Fetch {
-  return socketFetch(env, tls.cert || tls.key || tls.ca ? checkedContext(tls) : undefined);
+/** With its own CA or client certificate, and through the proxy that `env` names. Messages name `caSetting`. */
+export function tlsFetch(env: Environment, tls: TlsOptions, caSetting = CA_SETTINGS): Fetch {
+  return socketFetch(env, tls.cert || tls.key || tls.ca ? checkedContext(tls, caSetting) : undefined);
 }
 
 /** For a fetch with a CA of its own, where the usual cure, NODE_EXTRA_CA_CERTS, has no effect. */
-export function namingGivenCa(fetch: Fetch): Fetch {
+export function namingGivenCa(fetch: Fetch, caSetting = CA_SETTINGS): Fetch {
   return (url, init) =>
     fetch(url, init).catch((error: unknown) => {
       const { code, isCertificate } = failureCode(error);
       if (!isCertificate) throw error;
       throw new SettingError(
-        `a certificate was not accepted (${code}). Only the CA in ${CA_SETTINGS} is trusted`,
+        `a certificate was not accepted (${code}). Only the CA in ${caSetting} is trusted`,
       );
     });
 }
@@ -41,12 +41,12 @@ export function directFetch(): Fetch {
   return socketFetch({});
 }
 
-function checkedContext(tls: TlsOptions): SecureContext {
+function checkedContext(tls: TlsOptions, caSetting: string): SecureContext {
   if (!tls.cert !== !tls.key)
     throw misconfigured("A client certificate needs both the certificate and its key.");
   // Node would take any text in silence, and then trust nobody.
   if (tls.ca && !holdsCertificate(tls.ca))
-    throw misconfigured(`The CA in ${CA_SETTINGS} must be a PEM certificate.`);
+    throw misconfigured(`The CA in ${caSetting} must be a PEM certificate.`);
   try {
     return createSecureContext({ cert: tls.cert, key: tls.key, ca: tls.ca });
   } catch (error) {

@@ -12,8 +12,8 @@ import {
 } from "yaml";
 import { showInvisible, showInvisibleInLines } from "../../shared/util/text.ts";
 import { type CommandError, usageError } from "../command.ts";
-import { inputName, readInput } from "../input.ts";
-import { MERGE_KEY, readPlainYaml, WORD_PROCESSED } from "./plain-yaml.ts";
+import { inputName, readInput, WORD_PROCESSED } from "../input.ts";
+import { MERGE_KEY, readPlainYaml } from "./plain-yaml.ts";
 
 /** A YAML or JSON file that can say where each of its values is. */
 export interface SourceDocument {

@@ -11,9 +11,8 @@ import {
   SCALAR_STYLE,
   type ScalarTagDefinition,
 } from "js-yaml";
+import { WORD_PROCESSED } from "../input.ts";
 
-/** What a word processor makes of a quote or an indentation. YAML would take it for a part of the text. */
-export const WORD_PROCESSED = /^[\u201c\u201d\u2018\u2019\u00a0]/;
 export const MERGE_KEY = "<<";
 
 /** An id such as 012345678901, or one of 21 digits, is not the number that it looks like. */

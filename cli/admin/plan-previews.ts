@@ -1,9 +1,9 @@
 import { concernsAnyone, type Preview } from "../../shared/admin/resources/methods/preview.ts";
 import { connectionIdsOf } from "../../shared/model/configuration.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
+import { inBatches } from "../in-batches.ts";
 import { type AdminClient, ApiError } from "./api-client.ts";
 import { foldedName } from "./config-file.ts";
-import { inBatches } from "./in-batches.ts";
 import { type FutureConnections, idsOf } from "./plan-methods.ts";
 import { type ListedMethod, PATH_OF, type Step } from "./step.ts";
 

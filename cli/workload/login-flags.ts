@@ -68,7 +68,7 @@ export async function clientOptions(values: LoginValues): Promise<ClientOptions>
 }
 
 /** An empty one would count as not given: the public CAs would be trusted, or the token left unbound. */
-async function readPemFile(path: string): Promise<string> {
+export async function readPemFile(path: string): Promise<string> {
   const pem = await readInput(path);
   if (!pem) throw usageError(`${inputName(path)} is empty. It must hold PEM.`);
   return pem;

@@ -4,6 +4,7 @@ import type { MethodDefinition, ServiceError } from "@grpc/grpc-js";
 import { sleep } from "../../shared/util/async.ts";
 import { TIMEOUT_MS } from "../call.ts";
 import { LoginError, misconfigured, noCredential } from "../errors.ts";
+import { loadGrpc, textField } from "../grpc.ts";
 
 const NAME = "The SPIFFE Workload API";
 
@@ -19,8 +20,6 @@ export interface Svid {
   svid: string;
   hint: string;
 }
-
-const textField = (id: number): { id: number; type: string } => ({ id, type: "string" });
 
 /** The one call that we need of SPIFFE's workloadapi.proto, which has no package. */
 const PROTOCOL = {
@@ -82,9 +81,7 @@ async function callOnce(
   request: SvidRequest,
   timeoutMs: number,
 ): Promise<Svid[] | undefined> {
-  // Loaded on use: no other source needs them.
-  const [grpc, { fromJSON }] = await Promise.all([import("@grpc/grpc-js"), import("@grpc/proto-loader")]);
-  const service = fromJSON(PROTOCOL, { defaults: true }).SpiffeWorkloadAPI as unknown as Service;
+  const { grpc, service } = await loadGrpc<Service>(PROTOCOL, "SpiffeWorkloadAPI");
   const { path, requestSerialize, responseDeserialize } = service.FetchJWTSVID;
   const metadata = new grpc.Metadata();
   metadata.set("workload.spiffe.io", "true");

@@ -5,7 +5,7 @@ export function pemOf(key: KeyObject, type = "spki") {
 }
 
 /** Kubernetes' keyIDFromPublicKey, by way of node:crypto. The product goes through a JWK and WebCrypto. */
-function kubernetesKid(key: KeyObject) {
+export function kubernetesKid(key: KeyObject) {
   return createHash("sha256")
     .update(key.export({ type: "spki", format: "der" }))
     .digest("base64url");

@@ -3,7 +3,7 @@ import type { AddressInfo } from "node:net";
 import { SettingError } from "../../../shared/util/errors.ts";
 
 /** Longer than a login's upstream calls can take. */
-const DRAIN_MS = 15_000;
+export const DRAIN_MS = 15_000;
 
 /** Returns the port, which the system chooses when it is 0. */
 export function listen(server: Server, host: string, port: number): Promise<number> {

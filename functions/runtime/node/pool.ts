@@ -4,7 +4,7 @@ const KIB = 1024;
 /** What a request counts as, at least. So a pool's bytes bound the number of its requests too. */
 const LEAST_BYTES = 8 * KIB;
 const WORK_BYTES = 32 * KIB * KIB;
-/** A lane has room for this much even in a full pool. Lanes are named after records and routes, so they are few. */
+/** A lane has room for this much even in a full pool. Lanes are named after records, routes or a node's pods, so they are few. */
 const ASSURED_BYTES = 16 * LEAST_BYTES;
 const TRANSFER_BYTES = 64 * KIB * KIB;
 const TURNS_OF_A_LANE = 16;
@@ -31,11 +31,18 @@ export class Pool {
   /** Oldest first. */
   readonly #transfers = new Map<Transfer, number>();
   #transferBytes = 0;
+  readonly #turnsOfALane: number;
+  readonly #maxWorkBytes: number;
+
+  constructor(turnsOfALane = TURNS_OF_A_LANE, maxWorkBytes = WORK_BYTES) {
+    this.#turnsOfALane = turnsOfALane;
+    this.#maxWorkBytes = maxWorkBytes;
+  }
 
   /** A lane may hold as much as is still free: half of the pool for one, a third each for two. */
   enter(name: string, bytes: number): Lane | undefined {
-    const lane = this.#lanes.get(name) ?? { name, turns: new Turns(TURNS_OF_A_LANE), bytes: 0 };
-    if (lane.bytes >= Math.max(ASSURED_BYTES, WORK_BYTES - this.#workBytes)) return undefined;
+    const lane = this.#lanes.get(name) ?? { name, turns: new Turns(this.#turnsOfALane), bytes: 0 };
+    if (lane.bytes >= Math.max(ASSURED_BYTES, this.#maxWorkBytes - this.#workBytes)) return undefined;
     this.#lanes.set(name, lane);
     lane.bytes += bytes;
     this.#workBytes += bytes;

@@ -33,22 +33,24 @@ interface Histogram {
 /** Each value is kept for good and printed as it is, so there must be few, and none with a quote, backslash or newline. */
 export type MoreLabels = (entry: LogEntry) => [label: string, value: string][];
 
+/** One of the service's measures, or one that a command has for itself. */
+export type Metric = Omit<Measure, "name"> & { name: string };
+
 /** Histograms of the log's entries, in Prometheus's text format. */
 export class PrometheusMetrics {
-  readonly #series: Map<Measure, Map<string, Histogram>>;
+  readonly #series: Map<Metric, Map<string, Histogram>>;
   readonly #moreLabels: MoreLabels;
   /** By reason. Only Node sheds load, and one of its log entries stands for many requests. */
   readonly #shed = new Map<unknown, number>();
 
-  constructor(measures: Measure[] = MEASURES, moreLabels: MoreLabels = () => []) {
+  constructor(measures: Metric[] = MEASURES, moreLabels: MoreLabels = () => []) {
     this.#series = new Map(measures.map((measure) => [measure, new Map()]));
     this.#moreLabels = moreLabels;
   }
 
-  observe(entry: LogEntry): void {
+  observe(entry: LogEntry, measure: Metric | undefined = measureOf(entry)): void {
     if (entry.event === SHED_EVENT)
       this.#shed.set(entry.reason, (this.#shed.get(entry.reason) ?? 0) + Number(entry.count));
-    const measure = measureOf(entry);
     const series = measure && this.#series.get(measure);
     if (!series) return;
     const labels = [
@@ -76,7 +78,7 @@ export class PrometheusMetrics {
   }
 }
 
-function renderMeasure({ name, counted, help }: Measure, series: [labels: string, Histogram][]): string[] {
+function renderMeasure({ name, counted, help }: Metric, series: [labels: string, Histogram][]): string[] {
   const total = `tokenferry_${counted}_total`;
   const duration = `tokenferry_${name}_duration_seconds`;
   const upTo = (counts: number[], bucket: number): number =>

@@ -84,7 +84,7 @@ export async function startCluster(
 
   /** What a kubelet asks for to fill a projected volume: a token that is bound to the pod. */
   async function tokenFor({ metadata: { namespace, name, uid }, spec }, changes = {}) {
-    const [{ audience, expirationSeconds }] = spec.volumes.flatMap(
+    const [{ audience, expirationSeconds } = {}] = spec.volumes.flatMap(
       ({ projected }) =>
         projected?.sources.map((each) => each.serviceAccountToken).filter((each) => each?.audience) ?? [],
     );
