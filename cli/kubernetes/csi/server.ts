@@ -2,14 +2,9 @@ import { setTimeout } from "node:timers/promises";
 import type { handleUnaryCall, ServiceDefinition } from "@grpc/grpc-js";
 import { loadGrpc } from "../../../client/grpc.ts";
 import { type App, emptyApp, jsonReply } from "../../../functions/http/app.ts";
-import { createHttpServer } from "../../../functions/runtime/node/http-server.ts";
-import { DRAIN_MS, drain, listen, urlOf } from "../../../functions/runtime/node/listen.ts";
-import {
-  METRICS_HEADERS,
-  type Metric,
-  PrometheusMetrics,
-} from "../../../functions/runtime/node/prometheus.ts";
-import { answerRequests } from "../../../functions/runtime/node/request-listener.ts";
+import { DRAIN_MS } from "../../../functions/runtime/node/listen.ts";
+import { addMetricsPort, withMetrics } from "../../../functions/runtime/node/metrics-port.ts";
+import { type Metric, PrometheusMetrics } from "../../../functions/runtime/node/prometheus.ts";
 import type { Log } from "../../../shared/util/log.ts";
 import { packageVersion } from "../../version.ts";
 import type { MountError } from "./failure.ts";
@@ -21,6 +16,7 @@ import { type ServedSocket, serveSocket } from "./socket.ts";
 const MAX_REQUEST_BYTES = 256 * 1024;
 
 const MOUNTS: Metric = {
+  event: MOUNT_EVENT,
   name: "csi_mount",
   counted: "csi_mounts",
   help: "Mounts of CSI volumes",
@@ -43,22 +39,17 @@ export async function startProvider(provider: Provider, listening: Listening): P
   const { host, metricsPort } = listening;
   const metrics = new PrometheusMetrics([MOUNTS]);
   const log: Log = (entry) => {
-    if (entry.event === MOUNT_EVENT) metrics.observe(entry, MOUNTS);
+    metrics.observe(entry);
     provider.log(entry);
   };
   const { socket, stop } = await serveDriver(new Mounter({ ...provider, log }), listening.socket);
   if (metricsPort === undefined) return { metricsUrl: undefined, stop };
-
-  const [http, app] = [createHttpServer(undefined), statusApp(socket, metrics)];
-  answerRequests(http, () => app, { log, now: provider.now });
-  const port = await listen(http, host, metricsPort).catch(async (error: unknown) => {
-    await stop();
-    throw error;
+  return addMetricsPort(stop, statusApp(socket, metrics), {
+    host,
+    port: metricsPort,
+    log: provider.log,
+    now: provider.now,
   });
-  return {
-    metricsUrl: `${urlOf("http", host, port)}/metrics`,
-    stop: async () => void (await Promise.all([stop(), drain(http)])),
-  };
 }
 
 async function serveDriver(
@@ -93,9 +84,7 @@ async function serveDriver(
 }
 
 function statusApp(socket: ServedSocket, metrics: PrometheusMetrics): App {
-  return emptyApp()
-    .get("/metrics", (c) => c.body(metrics.render(), 200, METRICS_HEADERS))
-    .get("/healthz", (c) =>
-      socket.isInPlace() ? jsonReply(c, { status: "ok" }) : jsonReply(c, { status: "socket_lost" }, 503),
-    );
+  return withMetrics(emptyApp(), metrics).get("/healthz", (c) =>
+    socket.isInPlace() ? jsonReply(c, { status: "ok" }) : jsonReply(c, { status: "socket_lost" }, 503),
+  );
 }

@@ -1,4 +1,4 @@
-import { labelValue, MEASURES, type Measure, measureOf } from "../../../shared/activity/metrics.ts";
+import { labelValue, MEASURES, type Measure } from "../../../shared/activity/metrics.ts";
 import type { LogEntry } from "../../../shared/util/log.ts";
 import { SHED_EVENT } from "./shed-log.ts";
 
@@ -38,21 +38,23 @@ export type Metric = Omit<Measure, "name"> & { name: string };
 
 /** Histograms of the log's entries, in Prometheus's text format. */
 export class PrometheusMetrics {
-  readonly #series: Map<Metric, Map<string, Histogram>>;
+  /** By event. */
+  readonly #measured: Map<string, { measure: Metric; series: Map<string, Histogram> }>;
   readonly #moreLabels: MoreLabels;
   /** By reason. Only Node sheds load, and one of its log entries stands for many requests. */
   readonly #shed = new Map<unknown, number>();
 
   constructor(measures: Metric[] = MEASURES, moreLabels: MoreLabels = () => []) {
-    this.#series = new Map(measures.map((measure) => [measure, new Map()]));
+    this.#measured = new Map(measures.map((measure) => [measure.event, { measure, series: new Map() }]));
     this.#moreLabels = moreLabels;
   }
 
-  observe(entry: LogEntry, measure: Metric | undefined = measureOf(entry)): void {
+  observe(entry: LogEntry): void {
     if (entry.event === SHED_EVENT)
       this.#shed.set(entry.reason, (this.#shed.get(entry.reason) ?? 0) + Number(entry.count));
-    const series = measure && this.#series.get(measure);
-    if (!series) return;
+    const measured = this.#measured.get(entry.event);
+    if (!measured) return;
+    const { measure, series } = measured;
     const labels = [
       ...measure.labels.map((label) => [label, labelValue(entry, label)]),
       ...this.#moreLabels(entry),
@@ -71,7 +73,7 @@ export class PrometheusMetrics {
   render(): string {
     const shed = "tokenferry_shed_total";
     return [
-      ...[...this.#series].flatMap(([measure, series]) => renderMeasure(measure, [...series])),
+      ...[...this.#measured.values()].flatMap(({ measure, series }) => renderMeasure(measure, [...series])),
       `# HELP ${shed} Requests and connections that there was no room for.\n# TYPE ${shed} counter\n`,
       ...[...this.#shed].map(([reason, count]) => `${shed}{reason="${reason}"} ${count}\n`),
     ].join("");

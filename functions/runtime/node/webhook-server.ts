@@ -1,13 +1,12 @@
-import type { Server as HttpServer } from "node:http";
 import type { Server } from "node:https";
 import type { Log } from "../../../shared/util/log.ts";
 import { isoTime } from "../../../shared/util/time.ts";
-import { type App, emptyApp } from "../../http/app.ts";
+import { emptyApp } from "../../http/app.ts";
 import { createWebhookApp } from "../../webhook/app.ts";
 import type { Webhook } from "../../webhook/routes.ts";
 import { createHttpServer } from "./http-server.ts";
 import { drain, listen, urlOf } from "./listen.ts";
-import { METRICS_HEADERS } from "./prometheus.ts";
+import { addMetricsPort, withMetrics } from "./metrics-port.ts";
 import { answerRequests } from "./request-listener.ts";
 import { readTlsPair, type TlsFiles, watchTlsPair } from "./tls-files.ts";
 import { webhookMetrics } from "./webhook-metrics.ts";
@@ -37,10 +36,8 @@ export async function startWebhookServer(
     metrics.observe(entry);
     webhook.log(entry);
   };
-  const withMetrics = (app: App): App =>
-    app.get("/metrics", (c) => c.body(metrics.render(), 200, METRICS_HEADERS));
 
-  const app = withMetrics(createWebhookApp({ ...webhook, log }));
+  const app = withMetrics(createWebhookApp({ ...webhook, log }), metrics);
   const pair = await readTlsPair(options);
   const server = createHttpServer(pair) as Server;
   answerRequests(server, () => app, { log, now });
@@ -48,18 +45,16 @@ export async function startWebhookServer(
   server.keepAliveTimeout = 95_000;
   const url = urlOf("https", host, await listen(server, host, port));
 
-  const servers: HttpServer[] = [server];
-  let metricsOrigin = url;
-  if (metricsPort !== undefined) {
-    const [plain, metricsAlone] = [createHttpServer(undefined), withMetrics(emptyApp())];
-    answerRequests(plain, () => metricsAlone, { log, now });
-    const bound = await listen(plain, host, metricsPort).catch(async (error: unknown) => {
-      await drain(server);
-      throw error;
-    });
-    servers.push(plain);
-    metricsOrigin = urlOf("http", host, bound);
-  }
+  const stopMain = (): Promise<void> => drain(server);
+  const { metricsUrl, stop } =
+    metricsPort === undefined
+      ? { metricsUrl: `${url}/metrics`, stop: stopMain }
+      : await addMetricsPort(stopMain, withMetrics(emptyApp(), metrics), {
+          host,
+          port: metricsPort,
+          log,
+          now,
+        });
 
   const stopWatching = watchTlsPair(options, pair, reloadIntervalMs, {
     onChange(renewed) {
@@ -70,10 +65,10 @@ export async function startWebhookServer(
   });
   return {
     url,
-    metricsUrl: `${metricsOrigin}/metrics`,
+    metricsUrl,
     async stop() {
       stopWatching();
-      await Promise.all(servers.map(drain));
+      await stop();
     },
   };
 }
