@@ -1,6 +1,7 @@
 import { execFileSync } from "node:child_process";
-import { copyFileSync, mkdirSync, readFileSync } from "node:fs";
+import { copyFileSync, mkdirSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { packageVersion } from "../cli/version.ts";
 
 // Writes a plugin directory for `init -plugin-dir`. GOOS and GOARCH add another platform to it.
 
@@ -24,7 +25,7 @@ function go(...args: string[]): string {
   }
 }
 
-const { version }: { version: string } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+const version = packageVersion();
 const platform = `${go("env", "GOOS")}_${go("env", "GOARCH")}`;
 const file = `terraform-provider-tokenferry_v${version}${go("env", "GOEXE")}`;
 
