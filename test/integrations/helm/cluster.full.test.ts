@@ -80,19 +80,9 @@ async function openPage() {
 
 /** The API server then takes cert-manager's two kinds, and judges only their metadata. */
 async function standInCertManager({ cluster, run }) {
-  const schema = { openAPIV3Schema: { type: "object", "x-kubernetes-preserve-unknown-fields": true } };
-  for (const kind of ["Issuer", "Certificate"]) {
-    const plural = `${kind.toLowerCase()}s`;
-    await cluster.create("/apis/apiextensions.k8s.io/v1/customresourcedefinitions", {
-      metadata: { name: `${plural}.cert-manager.io` },
-      spec: {
-        group: "cert-manager.io",
-        scope: "Namespaced",
-        names: { kind, plural },
-        versions: [{ name: "v1", served: true, storage: true, schema }],
-      },
-    });
-  }
+  const schema = { type: "object", "x-kubernetes-preserve-unknown-fields": true };
+  for (const kind of ["Issuer", "Certificate"])
+    await cluster.defineKind("cert-manager.io", kind, `${kind.toLowerCase()}s`, schema);
   await vi.waitFor(() => run("kubectl get issuers,certificates"), PATIENTLY);
 }
 

@@ -10,6 +10,7 @@ import {
   BUILD_TIMEOUT_MS,
   block,
   buildProvider,
+  clusterIssuer,
   connection,
   expression,
   method,
@@ -96,7 +97,7 @@ describe.each(["tofu", "terraform"] as const)("%s", (program) => {
     const [key, ca] = [newKey(), await createCa()];
     const records = (ttl = 3600) => [
       connection("ledger", { name: " ledger ", scopes: ["read", "write", "read"] }),
-      block('resource "tokenferry_cluster_issuer" "cluster"', { name: "cluster", public_keys: pemOf(key) }),
+      clusterIssuer(pemOf(key)),
       method("hosted", {
         token_ttl_seconds: ttl,
         k8s_sa: {
@@ -162,7 +163,7 @@ describe.each(["tofu", "terraform"] as const)("%s", (program) => {
         block('variable "claims"', { type: expression("map(string)"), default: null }),
         block('resource "terraform_data" "late"', { input: "ledger", triggers_replace: more.length }),
         connection("ledger"),
-        block('resource "tokenferry_cluster_issuer" "cluster"', { name: "cluster", public_keys: key }),
+        clusterIssuer(key),
         method("pods", {
           token_claims: expression("var.claims"),
           k8s_sa: {
@@ -236,10 +237,7 @@ it("replaces a rule whole, and drops what the service filled in once that no lon
   const configure = (rules, issuer) =>
     world.write(
       connection("ledger"),
-      block('resource "tokenferry_cluster_issuer" "cluster"', {
-        name: "cluster",
-        public_keys: [pemOf(key)],
-      }),
+      clusterIssuer([pemOf(key)]),
       ofType(world, oidc, {}, { custom_claim_rules: rules }),
       method("pods", { k8s_sa: { issuer, allowed_namespaces: ["ledger"], allowed_sa_names: ["api"] } }),
     );

@@ -11,6 +11,7 @@ import {
   block,
   buildProvider,
   ci,
+  clusterIssuer,
   connection,
   expression,
   method,
@@ -47,7 +48,7 @@ describe("validation", () => {
       ci(world, { allowed_subjects: [] }, {}, "empty"),
       ci(world, { jwks: "{" }, {}, "keys"),
       ci(world, { custom_claim_rules: "{} {}" }, {}, "rules"),
-      block('resource "tokenferry_cluster_issuer" "cluster"', { name: "cluster", public_keys: "no key" }),
+      clusterIssuer("no key"),
     );
     const errors = await world.refused(["plan"]);
     for (const text of [
@@ -196,10 +197,7 @@ describe("lockouts", () => {
     const configure = (...keys) =>
       world.write(
         connection("ledger"),
-        block('resource "tokenferry_cluster_issuer" "cluster"', {
-          name: "cluster",
-          public_keys: keys.map(({ publicKey }) => pemOf(publicKey)),
-        }),
+        clusterIssuer(keys.map(({ publicKey }) => pemOf(publicKey))),
         method("pods", {
           k8s_sa: {
             issuer: expression("tokenferry_cluster_issuer.cluster.issuer"),

@@ -55,6 +55,10 @@ export function connection(name: string, attributes = {}) {
   });
 }
 
+export function clusterIssuer(public_keys) {
+  return block('resource "tokenferry_cluster_issuer" "cluster"', { name: "cluster", public_keys });
+}
+
 /** A method of the connection `ledger`. */
 export function method(name: string, attributes) {
   return block(`resource "tokenferry_method" "${name}"`, {

@@ -93,6 +93,15 @@ export async function startCluster(
     const path = `/api/v1/namespaces/${namespace}/serviceaccounts/${spec.serviceAccountName}/token`;
     return (await create(path, request)).status.token;
   }
+
+  /** A stand-in for another project's kind of object. */
+  function defineKind(group: string, kind: string, plural: string, openAPIV3Schema, annotations = {}) {
+    const versions = [{ name: "v1", served: true, storage: true, schema: { openAPIV3Schema } }];
+    return create("/apis/apiextensions.k8s.io/v1/customresourcedefinitions", {
+      metadata: { name: `${plural}.${group}`, annotations },
+      spec: { group, scope: "Namespaced", names: { kind, plural }, versions },
+    });
+  }
   return {
     url,
     publicKey: publicKey.export({ type: "spki", format: "pem" }),
@@ -100,6 +109,7 @@ export async function startCluster(
     api,
     create,
     tokenFor,
+    defineKind,
   };
 }
 

@@ -15,22 +15,18 @@ const AUDIENCE = "urn:example:secrets";
 const GROUP = "secrets-store.csi.x-k8s.io";
 
 /** A stand-in for the driver's own definition. Like that one, it takes only strings as parameters. */
-function classDefinition() {
+function defineClass(cluster) {
   const [text, object] = [{ type: "string" }, (more) => ({ type: "object", ...more })];
   const spec = object({ properties: { provider: text, parameters: object({ additionalProperties: text }) } });
-  const schema = { openAPIV3Schema: object({ properties: { spec } }) };
-  return {
-    metadata: {
-      name: `secretproviderclasses.${GROUP}`,
-      annotations: { "api-approved.kubernetes.io": "unapproved" },
+  return cluster.defineKind(
+    GROUP,
+    "SecretProviderClass",
+    "secretproviderclasses",
+    object({ properties: { spec } }),
+    {
+      "api-approved.kubernetes.io": "unapproved",
     },
-    spec: {
-      group: GROUP,
-      scope: "Namespaced",
-      names: { kind: "SecretProviderClass", plural: "secretproviderclasses" },
-      versions: [{ name: "v1", served: true, storage: true, schema }],
-    },
-  };
+  );
 }
 
 it("grpcurl mounts a token and a secret as the page says, sees both rotate, and is refused for another namespace", async () => {
@@ -50,7 +46,7 @@ it("grpcurl mounts a token and a secret as the page says, sees both rotate, and 
     startCluster(manual, ["serviceaccount"], () => CLUSTER_ISSUER),
     spawnProvider(["--url", service.url, "--secrets-url", `${api.url}/secrets`]),
   ]);
-  await cluster.create("/apis/apiextensions.k8s.io/v1/customresourcedefinitions", classDefinition());
+  await defineClass(cluster);
   const classPath = `/apis/${GROUP}/v1/namespaces/ledger/secretproviderclasses`;
   await vi.waitFor(async () => expect((await cluster.api("GET", classPath)).status).toBe(200), PATIENTLY);
   await succeeds(
@@ -66,13 +62,7 @@ it("grpcurl mounts a token and a secret as the page says, sees both rotate, and 
   const { spec } = (await cluster.api("GET", `${classPath}/${volumeAttributes.secretProviderClass}`)).body;
   expect(provider.socket).toMatch(new RegExp(`/${spec.provider}\\.sock$`));
 
-  async function tokenOf({ namespace, name, uid }) {
-    const request = {
-      spec: { audiences: [service.url], boundObjectRef: { apiVersion: "v1", kind: "Pod", name, uid } },
-    };
-    return (await cluster.create(`/api/v1/namespaces/${namespace}/serviceaccounts/ledger-api/token`, request))
-      .status.token;
-  }
+  const tokenOf = (each) => cluster.tokenFor(each, { audiences: [service.url] });
   function grpcurl(metadata, token: string) {
     const request = mountRequest(
       metadata,
@@ -82,7 +72,7 @@ it("grpcurl mounts a token and a secret as the page says, sees both rotate, and 
     return admin(`grpcurl -plaintext -authority localhost -import-path ${shellQuoted(PROTO_DIR)} -proto provider.proto -d @ \
       unix://${provider.socket} v1alpha1.CSIDriverProvider/Mount < ${fileWith(JSON.stringify(request))}`);
   }
-  const podToken = await tokenOf(pod.metadata);
+  const podToken = await tokenOf(pod);
   async function mount() {
     const { files, objectVersion } = JSON.parse(await succeeds(grpcurl(pod.metadata, podToken)));
     expect(files.map(({ path, mode }) => [path, mode])).toEqual([
@@ -131,12 +121,12 @@ it("grpcurl mounts a token and a secret as the page says, sees both rotate, and 
   // The same account name, pod and parameters, in another namespace.
   await cluster.create("/api/v1/namespaces", { metadata: { name: "billing" } });
   await cluster.create("/api/v1/namespaces/billing/serviceaccounts", { metadata: { name: "ledger-api" } });
-  const { metadata } = await cluster.create("/api/v1/namespaces/billing/pods", {
+  const stranger = await cluster.create("/api/v1/namespaces/billing/pods", {
     metadata: { name: "ledger-api" },
     spec: pod.spec,
   });
-  const [strangersToken, secretsServed] = [await tokenOf(metadata), api.requests.length];
-  expect(await fails(grpcurl(metadata, strangersToken))).toMatch(
+  const [strangersToken, secretsServed] = [await tokenOf(stranger), api.requests.length];
+  expect(await fails(grpcurl(stranger.metadata, strangersToken))).toMatch(
     /Code: PermissionDenied\s+Message: Login refused/,
   );
   expect(service.logs().findLast(({ event }) => event === "login").reason).toBe("namespace_not_allowed");
