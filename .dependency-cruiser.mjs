@@ -1,4 +1,4 @@
-// The layers, as docs/architecture.md explains them. `npm run lint` fails on an import that breaks one.
+// The layers, as docs/contribute/architecture.md explains them. `npm run lint` fails on an import that breaks one.
 
 /** Each list runs from the top down. A part imports only parts of later rows, and never one of its own row. */
 const LAYERS = {

@@ -12,7 +12,7 @@ export default $config({
 
   async run() {
     const { deploy } = await import("./infra/sst/deploy.ts");
-    // docs/deploy-aws.md explains each setting, and the optional domain, mtls, proxy and alarmEmail.
+    // docs/deploy/aws-lambda.md explains each setting, and the optional domain, mtls, proxy and alarmEmail.
     return deploy({
       signingKeys: [{ name: "1", spec: "RSA_2048" }],
       throttle: { requestsPerSecond: 500, burst: 1000 },

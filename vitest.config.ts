@@ -2,7 +2,7 @@ import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
-/** Suites that need more than npm, or take long. docs/testing.md lists what they need. */
+/** Suites that need more than npm, or take long. docs/contribute/testing.md lists what they need. */
 const FULL = "test/**/*.full.test.ts";
 /** Those of them that judge by the wall clock, which a busy neighbour would stretch. */
 const ALONE = "test/**/*.alone.full.test.ts";

@@ -129,7 +129,7 @@ Next, create an app connection, which stands for the API that your workloads wil
   curl "$TOKENFERRY_URL/workload-identity/app-connections" \\
     -H "Authorization: Bearer $TOKENFERRY_ADMIN_TOKEN" -d '{"name": "my-api", "scopes": ["read"]}'
 
-Then add a method for your platform: docs/identity/ has a page for each.
+Then add a method for your platform: docs/log-in/ has a page for each.
 Or do both in the console, with the same token: ${url}/console
 `;
 }

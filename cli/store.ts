@@ -68,7 +68,7 @@ function explain(error: NodeJS.ErrnoException): CommandError {
     return usageError("Found no AWS credentials. Set AWS_PROFILE, or AWS_ACCESS_KEY_ID and its secret.");
   if (error instanceof DynamoDBServiceException && error.$fault === "client") {
     return new CommandError(
-      `DynamoDB declined (${error.name}). docs/deploy-aws.md lists the permissions that this command needs.`,
+      `DynamoDB declined (${error.name}). docs/deploy/dynamodb-table.md lists the permissions that this command needs.`,
     );
   }
   return new CommandError(

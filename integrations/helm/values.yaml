@@ -1,4 +1,4 @@
-# Every part is off until you enable it. docs/integrations/helm.md in Tokenferry's repository explains them.
+# Every part is off until you enable it. docs/deploy/helm-values.md in Tokenferry's repository explains them.
 
 # No image is published: build Tokenferry's Dockerfile, and push it.
 image: ""

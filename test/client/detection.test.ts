@@ -140,7 +140,7 @@ it.each([KNATIVE, { IDENTITY_ENDPOINT: "e" }, { IMDS_ENDPOINT: "e" }])("%j shows
 
 it.each(Object.entries(SOURCES))("--help names %s, and the manual its variables", (name, { signs }) => {
   expect(LOGIN_HELP).toContain(name);
-  const lines = readFileSync("docs/sources.md", "utf8").split("\n");
+  const lines = readFileSync("docs/reference/sources.md", "utf8").split("\n");
   const row = lines.find((line) => line.startsWith(`| \`${name}\` |`));
   expect(row).toBeDefined();
   expect(signs.filter((sign) => !row.includes(`\`${sign}\``))).toEqual([]);

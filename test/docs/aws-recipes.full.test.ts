@@ -13,7 +13,7 @@ import { startTestService } from "../support/service.ts";
 import { ACCOUNT } from "../support/workloads.ts";
 import { TOOLS } from "../system/consumers/manual.ts";
 
-const page = readFileSync("docs/identity/aws.md", "utf8");
+const page = readFileSync("docs/log-in/from-aws.md", "utf8");
 const recipe = /```python\n(.*?)```/s.exec(page)[1];
 
 /** The recipe only signs for `origin`. The stand-in plays that host inside the service's process. */

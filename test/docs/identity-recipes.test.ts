@@ -8,8 +8,18 @@ import { startTestService } from "../support/service.ts";
 const DOCS = new URL("../../docs/", import.meta.url);
 const read = (path: string) => readFileSync(new URL(path, DOCS), "utf8");
 
-const PAGES = readdirSync(new URL("identity/", DOCS)).map((file) => {
-  const text = read(`identity/${file}`);
+const FIRST_LOGINS = {
+  k8s_sa: ["kubernetes"],
+  aws_iam: ["aws"],
+  gcp_iam: ["google-cloud"],
+  azure_msi: ["azure"],
+  oidc_generic: ["any-oidc-issuer", "github-actions", "gitlab"],
+  spiffe: ["spiffe"],
+};
+
+const PAGES = readdirSync(new URL("reference/types/", DOCS)).map((file) => {
+  const recipes = FIRST_LOGINS[file.replace(".md", "")].map((name) => `log-in/from-${name}.md`);
+  const text = [`reference/types/${file}`, ...recipes].map(read).join("\n");
   return { file, text, type: /^# .*\(`(\w+)`\)/.exec(text)?.[1] };
 });
 
@@ -75,7 +85,7 @@ async function configFieldsByType(client) {
   );
 }
 
-describe.each(PAGES)("docs/identity/$file", ({ text, type }) => {
+describe.each(PAGES)("docs/reference/types/$file", ({ text, type }) => {
   test("its admin commands succeed on a new server, and its logins name the methods they made", async () => {
     const { client, issuer } = await forThisTest(startTestService());
     const commands = adminCommands(text, { ...providerVariables, TOKENFERRY_URL: issuer });
@@ -99,7 +109,7 @@ describe.each(PAGES)("docs/identity/$file", ({ text, type }) => {
 
   test("its table, with the shared options, lists the type's config fields", async () => {
     const { client } = await forThisTest(startTestService());
-    const options = type === "aws_iam" ? [] : namesUnder("Options", read("rules.md"));
+    const options = type === "aws_iam" ? [] : namesUnder("Options", read("administer/rules.md"));
     const fields = (await configFieldsByType(client))[type];
     expect([...namesUnder("Config", text), ...options].sort()).toEqual(fields.sort());
   });
@@ -110,9 +120,9 @@ test("every identity type has a page", async () => {
   expect(PAGES.map(({ type }) => type).sort()).toEqual(Object.keys(await configFieldsByType(client)).sort());
 });
 
-test("the claim rules in docs/rules.md can be saved", async () => {
+test("the claim rules in docs/administer/rules.md can be saved", async () => {
   const { client } = await forThisTest(startTestService());
-  const custom_claim_rules = JSON.parse(/```json\n(.+?)```/s.exec(read("rules.md"))[1]);
+  const custom_claim_rules = JSON.parse(/```json\n(.+?)```/s.exec(read("administer/rules.md"))[1]);
   const config = { expected_issuer: "https://idp.example.com", custom_claim_rules };
   const reply = await client.saveMethod("oidc_generic", config);
   expect(reply.status, reply.text).toBe(201);

@@ -8,7 +8,7 @@ import { restoreWithConfig } from "../support/stored-methods.ts";
 
 // Nothing logs in through these methods, so their real issuers are never called.
 
-const PAGE = readFileSync("docs/shared-issuers.md", "utf8");
+const PAGE = readFileSync("docs/administer/shared-issuers.md", "utf8");
 const filled = (form: string) => form.replace(/<[^>]+>/g, "42");
 const codeIn = (cell = "") => Array.from(cell.matchAll(/`([^`]+)`/g), ([, code]) => code);
 

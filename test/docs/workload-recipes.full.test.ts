@@ -5,7 +5,7 @@ import { behindCloudflare } from "../support/cloudflare.ts";
 
 // Needs curl, jq and the system's Python.
 const world = useWorld();
-const page = readFileSync("docs/workloads.md", "utf8");
+const page = readFileSync("docs/log-in/without-node.md", "utf8");
 
 it.each([
   ["sh", "sh"],
@@ -13,7 +13,7 @@ it.each([
 ])(
   "the %s recipe logs in as written behind Cloudflare, and shows a refusal",
   async (language, interpreter) => {
-    const recipe = page.split("## Without Node")[1].split(`\`\`\`${language}\n`)[1].split("```")[0];
+    const recipe = page.split(`\`\`\`${language}\n`)[1].split("```")[0];
     const { url } = await serve(behindCloudflare(world.service));
     const run = ({ env }) =>
       runFenced(["-c", recipe], { ...env, TOKENFERRY_URL: url }, { command: [interpreter] });

@@ -23,7 +23,7 @@ it(
 it(
   "the manual's program makes a method, and logs in by it",
   async () => {
-    const manual = await openManual("../integrations/go", "http");
+    const manual = await openManual("log-in/go", "http");
     const [build, setUp, logIn] = manual.steps;
     writeFileSync(join(manual.cwd, "main.go"), /^```go\n(package main\n.*?)^```/ms.exec(manual.text)[1]);
     // With Go's own caches and registry.

@@ -84,7 +84,7 @@ function parseKeyFile(path: string, text: string): { jwks: JsonWebKey[]; keys: S
     // Reported below, without the parser's message, which would quote a private key.
   }
   throw new SettingError(
-    `${path} is damaged, or was written by a newer version. Restore it, or see docs/data-directory.md.`,
+    `${path} is damaged, or was written by a newer version. Restore it, or see docs/deploy/data-recovery.md.`,
   );
 }
 

@@ -62,7 +62,7 @@ it.each([
 });
 
 it("has every check in the manual", async () => {
-  const manual = readFileSync("docs/doctor.md", "utf8");
+  const manual = readFileSync("docs/deploy/doctor.md", "utf8");
   const { checks } = await doctor(world.url);
   expect(Object.keys(checks).filter((name) => !manual.includes(`\`${name}\``))).toEqual([]);
 });

@@ -17,7 +17,7 @@ import { methodFor, oidc } from "../../support/workloads.ts";
 import { startFence } from "../../system/consumers/fence.ts";
 import { TOOLS } from "../../system/consumers/manual.ts";
 
-// The clients of docs/oauth.md, set up as it says. They reach id.example.com through the fence, and nothing else.
+// The clients of docs/log-in/oauth-clients.md, set up as it says. They reach id.example.com through the fence, and nothing else.
 
 const HERE = import.meta.dirname;
 const built = mkdtempSync(join(tmpdir(), "tokenferry-test-"));

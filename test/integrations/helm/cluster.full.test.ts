@@ -31,7 +31,7 @@ const envList = (variables) => Object.entries(variables).map(([name, value]) => 
 const keysAt = async (url: string, send = fetch) => (await send(`${url}/.well-known/jwks.json`)).json();
 
 async function openPage() {
-  const manual = await openManual("../integrations/helm", "tls");
+  const manual = await openManual("deploy/helm", "tls");
   const { admin, cwd, ca, set } = manual;
   const ingress = { backend: undefined };
   const network = await manual.play({

@@ -35,7 +35,7 @@ it("has the package's version, and a line on its page for every value", () => {
   const namesIn = ({ properties = {} }) =>
     Object.entries(properties).flatMap(([name, schema]) => [name, ...namesIn(schema)]);
   const names = namesIn(JSON.parse(read(`${CHART}/values.schema.json`)));
-  const page = read("docs/integrations/helm.md");
+  const page = read("docs/deploy/helm-values.md");
   const isMissing = (name: string) => !new RegExp(`[\`.]${name}[\`.]`).test(page);
   expect(names.filter(isMissing)).toEqual(["global"]);
 });

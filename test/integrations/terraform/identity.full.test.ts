@@ -147,7 +147,7 @@ it("trusts a private CA only when it is given, and waits for a URL that is not k
 });
 
 it("the manual's page ends in a login, and its other examples apply", async () => {
-  const manual = await openManual("../integrations/terraform", "http");
+  const manual = await openManual("administer/terraform", "http");
   const [deploy, ephemeral, first] = [...manual.text.matchAll(/^```hcl\n(.*?)^```/gms)].map(
     ([, text]) => text,
   );

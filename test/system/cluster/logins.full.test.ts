@@ -46,7 +46,7 @@ function loginsAt({ service, ca }, { url }) {
 }
 
 it("pods log in by kube-apiserver's TokenReview and by its keys, as the page says", async () => {
-  const manual = await openManual("../identity/kubernetes", "tls");
+  const manual = await openManual("log-in/from-kubernetes", "tls");
   const { admin, service, ca } = manual;
   const cluster = await startCluster(manual, ["serviceaccount-token"], (url) => url);
   const { method, verdict, becomes } = loginsAt(manual, cluster);

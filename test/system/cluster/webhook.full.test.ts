@@ -103,7 +103,7 @@ async function checkEveryNamespace({ tryPod, admitted }) {
 }
 
 it("kube-apiserver takes the manifests, calls the in-cluster webhook, and admits the sidecar wherever it admits the pod", async () => {
-  const manual = await openManual("../kubernetes", "tls");
+  const manual = await openManual("log-in/pods/webhook", "tls");
   const { admin, service, set } = manual;
   set({ no_proxy: "127.0.0.1,tokenferry-webhook.tokenferry.svc" });
   const cluster = await startCluster(manual, CONTROLLERS, () => `${service.issuer}/issuers/lab`);

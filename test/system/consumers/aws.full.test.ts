@@ -5,7 +5,7 @@ import { fails, openManual, succeeds } from "./manual.ts";
 const SESSION = /^arn:aws:sts::111122223333:assumed-role\/ledger-deploy\/tokenferry-[\da-f-]{36}$/;
 
 async function setUp() {
-  const manual = await openManual("aws", "public");
+  const manual = await openManual("use/reach-aws", "public");
   const aws = await startAws(manual.service);
   manual.set(aws.env);
   expect(manual.steps).toHaveLength(4);

@@ -3,7 +3,7 @@ import { APP_ID, OWNER, playEntra, TENANT } from "../../support/clouds/entra.ts"
 import { fails, openManual, succeeds } from "./manual.ts";
 
 async function setUp(algorithm: string) {
-  const manual = await openManual("azure", "public", { algorithm });
+  const manual = await openManual("use/reach-azure", "public", { algorithm });
   const entra = playEntra(manual.service);
   await manual.play(entra.hosts);
   expect(manual.steps).toHaveLength(3);

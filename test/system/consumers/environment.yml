@@ -1,4 +1,4 @@
-# The programs that these tests run, beside Debian's. docs/testing.md says how to install them.
+# The programs that these tests run, beside Debian's. docs/contribute/testing.md says how to install them.
 channels: [conda-forge]
 dependencies:
   - awscli=2

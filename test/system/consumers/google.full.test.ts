@@ -3,7 +3,7 @@ import { GOOGLE_ADMIN, playGoogle } from "../../support/clouds/google.ts";
 import { fails, openManual, succeeds } from "./manual.ts";
 
 it("gcloud sets up the trust, and gcloud and google-auth get in, as the page says", async () => {
-  const { steps, admin, job, play, service } = await openManual("google", "public");
+  const { steps, admin, job, play, service } = await openManual("use/reach-google-cloud", "public");
   const google = playGoogle(service);
   await play(google.hosts);
   const asAdmin = { CLOUDSDK_AUTH_ACCESS_TOKEN: GOOGLE_ADMIN };

@@ -5,7 +5,7 @@ import { PATIENTLY, startCluster } from "../cluster/control-plane.ts";
 import { fails, openManual, succeeds } from "./manual.ts";
 
 it("kubectl gets RBAC-checked answers from kube-apiserver, as the page says", async () => {
-  const manual = await openManual("kubernetes", "tls");
+  const manual = await openManual("use/reach-kubernetes", "tls");
   const { steps, admin, job, logins, service, github, ca } = manual;
   expect(steps).toHaveLength(3);
   const [create, trust, call] = steps;

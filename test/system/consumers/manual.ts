@@ -36,13 +36,13 @@ export async function fails(running) {
 }
 
 /**
- * A reader of one page in docs/consumers/, at a new service. `steps` are the page's sh blocks.
+ * A reader of one page in docs/, at a new service. `steps` are the page's sh blocks.
  * `where` is "public" for the issuer https://id.example.com, which a stand-in resolves, or "tls" or "http" for
  * one on loopback, which a real program can reach.
  */
 export async function openManual(page: string, where: "public" | "tls" | "http", serverOptions = {}) {
-  expect(existsSync(join(TOOLS, "bin")), `${TOOLS} is missing: see docs/testing.md`).toBe(true);
-  const text = readFileSync(`docs/consumers/${page}.md`, "utf8");
+  expect(existsSync(join(TOOLS, "bin")), `${TOOLS} is missing: see docs/contribute/testing.md`).toBe(true);
+  const text = readFileSync(`docs/${page}.md`, "utf8");
   const steps = [...text.matchAll(/^```sh\n(.*?)^```/gms)].map(([, block]) => block);
 
   const [ca, github] = await Promise.all([createCa("test"), playGitHub()]);

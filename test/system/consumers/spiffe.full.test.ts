@@ -9,7 +9,9 @@ const PROGRAM = "test/system/consumers/go-spiffe";
 it.each(["ES256", "RS256"])(
   "go-spiffe validates a JWT-SVID with an %s key against our bundle, as the page says",
   async (algorithm) => {
-    const { text, steps, admin, job, service, cwd } = await openManual("spiffe", "tls", { algorithm });
+    const { text, steps, admin, job, service, cwd } = await openManual("use/reach-spiffe", "tls", {
+      algorithm,
+    });
     const snippet = /```go\n(.*?)```/s.exec(text)[1];
     expect(readFileSync(`${PROGRAM}/main.go`, "utf8")).toContain(snippet.replace(/^(?=.)/gm, "\t"));
     execFileSync("go", ["build", "-o", join(cwd, "validate")], { cwd: PROGRAM });

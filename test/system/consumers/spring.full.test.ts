@@ -10,7 +10,7 @@ const PROGRAM = resolve("test/system/consumers/spring");
 it.each(["ES256", "RS256"])(
   "Spring Security's default decoder takes the format jwt with an %s key, and not the default one",
   async (algorithm) => {
-    const { steps, admin, job, service, cwd } = await openManual("spring", "http", { algorithm });
+    const { steps, admin, job, service, cwd } = await openManual("use/reach-spring", "http", { algorithm });
     const classPath = join(cwd, "class-path");
     execFileSync("mvn", ["-q", "-B", "dependency:build-classpath", `-Dmdep.outputFile=${classPath}`], {
       cwd: PROGRAM,

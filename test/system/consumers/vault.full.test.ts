@@ -3,7 +3,7 @@ import { freePort } from "../../support/ports.ts";
 import { fails, openManual, succeeds } from "./manual.ts";
 
 it("Vault gives a secret as the page says, to the one subject that the script names", async () => {
-  const { steps, admin, job, set, start } = await openManual("vault", "tls");
+  const { steps, admin, job, set, start } = await openManual("use/reach-vault", "tls");
   expect(steps).toHaveLength(3);
   const [create, trust, read] = steps;
   const [address, root] = [`127.0.0.1:${await freePort()}`, { VAULT_TOKEN: crypto.randomUUID() }];

@@ -47,5 +47,5 @@ Or, to go on with what is there, run this once and start again:
 
 ${parts.map((part) => `  ${part}: ${consequence(part, survey)}`).join("\n")}
 
-docs/data-directory.md explains each way.`);
+docs/deploy/data-recovery.md explains each way.`);
 }

@@ -35,7 +35,7 @@ it("grpcurl mounts a token and a secret as the page says, sees both rotate, and 
     const { body } = await cluster.api("GET", new URL(url).pathname);
     return Response.json(body.keys ? body : { ...body, jwks_uri: `${CLUSTER_ISSUER}/openid/v1/jwks` });
   };
-  const manual = await openManual("../integrations/csi", "http", {
+  const manual = await openManual("log-in/pods/csi-driver", "http", {
     hosts: { [CLUSTER_ISSUER]: publishKeys },
   });
   const { admin, service } = manual;

@@ -10,7 +10,7 @@ it("mounts the token alone by default, for any user to read", () => {
 });
 
 it("reads the example on the page", () => {
-  const [, example] = /^```yaml\n(.*?)^```/ms.exec(readFileSync("docs/integrations/csi.md", "utf8"));
+  const [, example] = /^```yaml\n(.*?)^```/ms.exec(readFileSync("docs/log-in/pods/csi-reference.md", "utf8"));
   expect(readParameters(parse(example).parameters)).toMatchObject({
     tokenFile: "auth/token",
     secrets: [{ file: "db-password" }, { name: "ledger/tls", file: "tls/key.pem", field: "private_key" }],

@@ -8,7 +8,7 @@ import { startAdminWorld } from "../../../support/people.ts";
 
 const trailOf = async ({ client }) => (await client.admin("GET", "/audit?limit=1000")).body.items.reverse();
 
-/** As docs/audit.md defines the hash, with none of the product's code. */
+/** As docs/administer/audit.md defines the hash, with none of the product's code. */
 function expectChained(trail) {
   const sorted = (_name, value) =>
     value?.constructor === Object

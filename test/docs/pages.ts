@@ -1,0 +1,22 @@
+import { readdirSync, readFileSync } from "node:fs";
+import GithubSlugger from "github-slugger";
+import { Marked } from "marked";
+
+const marked = new Marked();
+
+/** The words of a heading as a reader sees them, without its markup. */
+const shown = (token) => token.tokens?.map(shown).join("") ?? token.text;
+
+/** A page of the manual, with its Markdown taken apart. `all` gives its pieces of one kind, in order. */
+export function parsePage(path: string, text = readFileSync(path, "utf8")) {
+  const tokens = [];
+  marked.walkTokens(marked.lexer(text), (token) => void tokens.push(token));
+  const all = (...types: string[]) => tokens.filter(({ type }) => types.includes(type));
+  const headings = all("heading").map(shown);
+  const slugger = new GithubSlugger();
+  return { path, text, all, title: headings[0], anchors: headings.map((heading) => slugger.slug(heading)) };
+}
+
+export const PAGES = ["README.md", ...readdirSync("docs", { recursive: true }).map((name) => `docs/${name}`)]
+  .filter((path) => path.endsWith(".md"))
+  .map((path) => parsePage(path));
