@@ -3,21 +3,24 @@ import { proxyVariable } from "../outbound/proxy.ts";
 import { SettingError } from "../shared/util/errors.ts";
 import { nearestName } from "../shared/util/nearest.ts";
 import { showInvisibleInLines } from "../shared/util/text.ts";
+import { VERSION } from "../shared/util/version.ts";
 import { CommandError, EXIT, HelpRequest, usageError } from "./command.ts";
-import { COMMANDS } from "./commands.ts";
+import { COMMANDS, COMMANDS_BY_USER } from "./commands.ts";
 import { failOnLostOutput } from "./lost-output.ts";
-import { packageVersion } from "./version.ts";
 
 function overview(): string {
   const width = Math.max(...Object.keys(COMMANDS).map((name) => name.length));
-  const rows = Object.entries(COMMANDS).map(([name, { summary }]) => `  ${name.padEnd(width)}  ${summary}`);
+  const groups = Object.entries(COMMANDS_BY_USER).map(([users, commands]) => {
+    const rows = Object.entries(commands).map(([name, { summary }]) => `  ${name.padEnd(width)}  ${summary}`);
+    return `${users}:\n${rows.join("\n")}`;
+  });
   return `Tokenferry exchanges the credential that a workload already has for a short-lived JWT.
 
 Usage: tokenferry <command> [options]
 
-${rows.join("\n")}
+${groups.join("\n\n")}
 
-Every command has --help. Example:
+Every command has --help, and tokenferry --version prints the version. Example:
   tokenferry demo`;
 }
 
@@ -25,7 +28,7 @@ async function dispatch([name, ...args]: string[]): Promise<number> {
   if (name === "help" && args[0]) return dispatch([...args, "--help"]);
   if (name === undefined || ["help", "--help", "-h"].includes(name)) throw new HelpRequest(overview());
   if (name === "--version" || name === "-v") {
-    console.log(packageVersion());
+    console.log(VERSION);
     return EXIT.ok;
   }
   const command = Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined;

@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { copyFileSync, mkdirSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { packageVersion } from "../cli/version.ts";
+import { VERSION } from "../shared/util/version.ts";
 
 // Writes a plugin directory for `init -plugin-dir`. GOOS and GOARCH add another platform to it.
 
@@ -25,18 +25,17 @@ function go(...args: string[]): string {
   }
 }
 
-const version = packageVersion();
 const platform = `${go("env", "GOOS")}_${go("env", "GOARCH")}`;
-const file = `terraform-provider-tokenferry_v${version}${go("env", "GOEXE")}`;
+const file = `terraform-provider-tokenferry_v${VERSION}${go("env", "GOEXE")}`;
 
 function placeIn(registry: string): string {
-  const path = join(OUT, registry, "tokenferry/tokenferry", version, platform, file);
+  const path = join(OUT, registry, "tokenferry/tokenferry", VERSION, platform, file);
   mkdirSync(dirname(path), { recursive: true });
   return path;
 }
 
 const built = placeIn(REGISTRIES[0]);
 // With no trace of this checkout, so that every build has the checksum that a lock file holds.
-go("build", "-trimpath", "-buildvcs=false", `-ldflags=-s -w -X main.version=${version}`, "-o", built, ".");
+go("build", "-trimpath", "-buildvcs=false", `-ldflags=-s -w -X main.version=${VERSION}`, "-o", built, ".");
 copyFileSync(built, placeIn(REGISTRIES[1]));
-console.log(`Built the provider ${version} for ${platform}. Use it with: tofu init -plugin-dir=${OUT}`);
+console.log(`Built the provider ${VERSION} for ${platform}. Use it with: tofu init -plugin-dir=${OUT}`);

@@ -6,7 +6,7 @@ import { DRAIN_MS } from "../../../functions/runtime/node/listen.ts";
 import { addMetricsPort, withMetrics } from "../../../functions/runtime/node/metrics-port.ts";
 import { type Metric, PrometheusMetrics } from "../../../functions/runtime/node/prometheus.ts";
 import type { Log } from "../../../shared/util/log.ts";
-import { packageVersion } from "../../version.ts";
+import { VERSION } from "../../../shared/util/version.ts";
 import type { MountError } from "./failure.ts";
 import { MOUNT_EVENT, Mounter, type Provider } from "./mount.ts";
 import { type MountReply, type MountRequest, PROTOCOL, PROTOCOL_VERSION, SERVICE_NAME } from "./protocol.ts";
@@ -57,7 +57,7 @@ async function serveDriver(
   path: string,
 ): Promise<{ socket: ServedSocket; stop(): Promise<void> }> {
   const { grpc, service } = await loadGrpc<ServiceDefinition>(PROTOCOL, SERVICE_NAME);
-  const versions = { version: PROTOCOL_VERSION, runtimeName: "tokenferry", runtimeVersion: packageVersion() };
+  const versions = { version: PROTOCOL_VERSION, runtimeName: "tokenferry", runtimeVersion: VERSION };
   const Version: handleUnaryCall<unknown, typeof versions> = (_call, answer) => answer(null, versions);
   const Mount: handleUnaryCall<MountRequest, MountReply> = (call, answer) =>
     void mounter.mount(call).then(

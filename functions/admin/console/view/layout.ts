@@ -1,5 +1,6 @@
 import { RECOVERY_IS_ON } from "../../../../shared/admin/access/bootstrap.ts";
 import { waitingApprovals } from "../../../../shared/admin/changes/approval-records.ts";
+import { VERSION } from "../../../../shared/util/version.ts";
 import { assetVersion } from "../assets/serve.ts";
 import { takeNotice } from "../notices.ts";
 import { reply } from "../replies.ts";
@@ -124,7 +125,7 @@ function footer({ services }: Visit): Html {
     ([keys = "", meaning]) =>
       html`<div><dt>${meaning}</dt><dd>${keys.split(" ").map((key) => html`<kbd>${key}</kbd>`)}</dd></div>`,
   );
-  return html`<footer><span>${services.issuer}</span>
+  return html`<footer><span>Tokenferry ${VERSION} · ${services.issuer}</span>
 <button type="button" class="plain" data-shortcuts data-key="?" hidden>Shortcuts <kbd>?</kbd></button></footer>
 <dialog id="shortcuts" aria-labelledby="shortcuts-title"><h2 id="shortcuts-title">Shortcuts</h2><dl>${rows}</dl>
 <form method="dialog"><label class="check"><input type="checkbox" id="use-shortcuts">Use shortcuts</label><button>Close</button></form></dialog>`;
