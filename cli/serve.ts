@@ -124,12 +124,8 @@ The admin token is new. It is shown only now, and kept in ${dataFiles(dataDir).a
   export TOKENFERRY_URL=${url}
   export TOKENFERRY_ADMIN_TOKEN=${adminToken}
 
-Next, create an app connection, which stands for the API that your workloads will call:
-
-  curl "$TOKENFERRY_URL/workload-identity/app-connections" \\
-    -H "Authorization: Bearer $TOKENFERRY_ADMIN_TOKEN" -d '{"name": "my-api", "scopes": ["read"]}'
-
-Then add a method for your platform: docs/log-in/ has a page for each.
-Or do both in the console, with the same token: ${url}/console
+Next, set those two variables in another terminal, and check the service with: tokenferry doctor
+Then let a workload log in: docs/log-in/ has a page for each platform.
+The console takes the same token: ${url}/console
 `;
 }

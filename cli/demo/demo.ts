@@ -1,161 +1,76 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { createRemoteJWKSet, customFetch, type JWTPayload, jwtVerify } from "jose";
-import { startServer } from "../../functions/runtime/node/server.ts";
-import { socketFetch } from "../../outbound/fetch.ts";
-import type { Check } from "../../shared/policy/checks.ts";
-import type { LogEntry } from "../../shared/util/log.ts";
-import { type StandIns, startStandIns } from "./stand-ins/all.ts";
-import { admittedWorkloads, podIn, type Workload } from "./workloads.ts";
+import { type RunningServer, startServer } from "../../functions/runtime/node/server.ts";
+import { logToStderr, logToStdout } from "../../functions/runtime/node/stdout-log.ts";
+import type { Log, LogEntry } from "../../shared/util/log.ts";
+import { type Command, CommandError, EXIT, readArguments, stopSignal } from "../command.ts";
+import { startLedgerApi } from "./ledger-api.ts";
+import { startStandIns } from "./stand-ins/all.ts";
+import { startOidcIssuer } from "./stand-ins/oidc.ts";
+import { tour } from "./tour.ts";
 
-const HELP = `Usage: tokenferry demo
-
-Starts the service and stand-ins for the six providers on this machine, logs in with each identity
+const HELP = `Starts the service and stand-ins for the six providers on this machine, logs in with each identity
 type, and shows one refusal. It needs no account and no network, and leaves nothing behind.
+
+Usage: tokenferry demo [--keep-running]
+
+  --keep-running  Log in yourself instead, as docs/tutorial.md shows. This starts an empty service, an issuer
+                  of test credentials and an example API, and keeps them running until you press Ctrl+C.
 
 Example:
   tokenferry demo`;
 
-/** All is on loopback, so no proxy. */
-const fetch = socketFetch({});
+/** Notes a server that must be stopped when the demo ends. */
+type Keep = <Server extends { stop(): Promise<void> }>(server: Server) => Server;
 
-interface Service {
-  url: string;
-  issuer: string;
-  adminToken: string;
-  logs: LogEntry[];
-}
-
-interface Connection {
-  id: number;
-  audience: string;
-}
-
-export async function run(args: string[]): Promise<number> {
-  if (args.includes("--help") || args.includes("-h")) {
-    console.log(HELP);
-    return 0;
-  }
-  if (args.length > 0) {
-    console.error(`tokenferry demo takes no arguments.\n\n${HELP}`);
-    return 2;
-  }
-
-  const cleanups: (() => Promise<void>)[] = [];
+export const run: Command = async (args) => {
+  const { values } = readArguments(args, { "keep-running": { type: "boolean" } }, HELP);
+  const started: { stop(): Promise<void> }[] = [];
+  const keep: Keep = (server) => {
+    started.unshift(server);
+    return server;
+  };
   try {
-    const dataDir = await mkdtemp(join(tmpdir(), "tokenferry-demo-"));
-    cleanups.push(() => rm(dataDir, { recursive: true, force: true }));
-    const standIns = await startStandIns();
-    cleanups.push(() => standIns.stop());
-    const logs: LogEntry[] = [];
-    // An empty environment keeps the demo away from any table or KMS key that this shell names.
-    const server = await startServer({
-      port: 0,
-      dataDir,
-      allowLoopback: true,
-      env: {},
-      log: (entry) => logs.push(entry),
-    });
-    cleanups.push(() => server.stop());
-
-    await tour({ url: server.url, issuer: server.issuer, adminToken: server.adminToken, logs }, standIns);
-    return 0;
+    await (values["keep-running"] ? runUntilStopped(keep) : runTour(keep));
+    return EXIT.ok;
   } catch (error) {
-    console.error(`The demo failed: ${error instanceof Error ? error.message : String(error)}`);
-    return 1;
+    throw new CommandError(`The demo failed: ${error instanceof Error ? error.message : String(error)}`);
   } finally {
-    for (const cleanup of cleanups.reverse()) await cleanup();
+    for (const server of started) await server.stop();
   }
+};
+
+async function startService(keep: Keep, log: Log): Promise<RunningServer> {
+  const dataDir = await mkdtemp(join(tmpdir(), "tokenferry-demo-"));
+  keep({ stop: () => rm(dataDir, { recursive: true, force: true }) });
+  // An empty environment keeps the demo away from any table or KMS key that this shell names.
+  return keep(await startServer({ port: 0, dataDir, allowLoopback: true, env: {}, log }));
 }
 
-async function tour(service: Service, standIns: StandIns): Promise<void> {
-  console.log(`Tokenferry is running at ${service.url}.`);
-  console.log("The six providers are stand-ins on this machine. Their keys and signatures are real.");
-
-  const connection = await create<Connection>(service, "app-connections", {
-    name: "ledger",
-    scopes: ["ledger:read"],
-  });
-  const verify = await tokenVerifier(service, connection);
-
-  console.log("\nEach workload logs in, and its token is verified against the published JWKS:\n");
-  let lastClaims: JWTPayload = {};
-  for (const workload of await admittedWorkloads(standIns, service.issuer)) {
-    const reply = await logIn(
-      service,
-      await createMethod(service, connection, workload.type, workload),
-      workload,
-    );
-    const { cv_jwt } = await readJson<{ cv_jwt: string }>(reply, `The ${workload.type} login`);
-    lastClaims = await verify(cv_jwt);
-    console.log(`  ✓ ${workload.type.padEnd(13)} ${lastClaims.sub}`);
-  }
-  const { aud, scope, iat = 0, exp = 0 } = lastClaims;
-  console.log(`\nEach token is for ${aud}, has the scope ${scope} and lasts ${(exp - iat) / 60} minutes.`);
-
-  await showRefusal(service, connection, await podIn("billing", standIns, service.issuer));
-  console.log("\nNext, run your own: tokenferry serve");
+async function runTour(keep: Keep): Promise<void> {
+  const logs: LogEntry[] = [];
+  const standIns = keep(await startStandIns());
+  const service = await startService(keep, (entry) => logs.push(entry));
+  await tour({ ...service, logs }, standIns);
 }
 
-async function showRefusal(service: Service, connection: Connection, stranger: Workload): Promise<void> {
-  const reply = await logIn(
-    service,
-    await createMethod(service, connection, "ledger-only", stranger),
-    stranger,
-  );
-  if (reply.status !== 401) throw new Error(`A login that breaks a rule got ${reply.status}, not 401.`);
-  const { error, request_id } = (await reply.json()) as { error: string; request_id: string };
-  const entry = service.logs.find((candidate) => candidate.request_id === request_id);
-  if (!entry) throw new Error(`The log has no entry for request ${request_id}.`);
+async function runUntilStopped(keep: Keep): Promise<void> {
+  const stopped = stopSignal();
+  const issuer = keep(await startOidcIssuer());
+  const service = await startService(keep, logToStdout);
+  const api = keep(await startLedgerApi(service.issuer));
+  // On stderr, apart from the log, because it holds the admin token.
+  logToStderr(`Tokenferry, an issuer of test credentials and an example API are running on this machine.
+Paste these lines into a second terminal, and follow docs/tutorial.md there:
 
-  console.log("\nA pod from another namespace tries too:\n");
-  console.log(`  ✗ ${stranger.type.padEnd(13)} 401 ${error}, request ${request_id}`);
-  console.log("\nThe caller is not told why. The admin finds the reason in the log, by that request id:\n");
-  for (const { expected, presented } of entry.failed_checks as Check[]) {
-    console.log(`  ${entry.reason}: expected ${expected}, presented ${presented}`);
-  }
-}
+  export TOKENFERRY_URL=${service.url}
+  export TOKENFERRY_ADMIN_TOKEN=${service.adminToken}
+  export DEMO_ISSUER=${issuer.issuer}
+  export DEMO_API=${api.url}
 
-/** Checks tokens as an API would, knowing only the issuer's URL and its own audience. */
-async function tokenVerifier(
-  { issuer }: Service,
-  { audience }: Connection,
-): Promise<(token: string) => Promise<JWTPayload>> {
-  const discovery = await fetch(`${issuer}/.well-known/openid-configuration`, {});
-  const { jwks_uri } = await readJson<{ jwks_uri: string }>(discovery, "Discovery");
-  const keys = createRemoteJWKSet(new URL(jwks_uri), { [customFetch]: fetch });
-  return async (token) => (await jwtVerify(token, keys, { issuer, audience, typ: "at+jwt" })).payload;
-}
-
-async function createMethod(
-  service: Service,
-  connection: Connection,
-  name: string,
-  { type, config }: Workload,
-): Promise<number> {
-  const method = { name, type, app_connection_id: connection.id, config };
-  return (await create<{ id: number }>(service, "methods", method)).id;
-}
-
-async function create<Created>(service: Service, collection: string, record: object): Promise<Created> {
-  const reply = await fetch(`${service.url}/workload-identity/${collection}`, {
-    method: "POST",
-    headers: { Authorization: `Bearer ${service.adminToken}`, "Content-Type": "application/json" },
-    body: JSON.stringify(record),
-  });
-  return readJson<Created>(reply, `Saving to ${collection}`);
-}
-
-function logIn(service: Service, methodId: number, { credential }: Workload): Promise<Response> {
-  return fetch(`${service.url}/workload-identity/login`, {
-    method: "POST",
-    headers: { "Content-Type": "application/json" },
-    body: JSON.stringify({ method_id: methodId, ...credential }),
-  });
-}
-
-async function readJson<Body>(reply: Response, step: string): Promise<Body> {
-  if (!reply.ok) throw new Error(`${step} got ${reply.status}: ${await reply.text()}`);
-  return (await reply.json()) as Body;
+The console is at ${service.url}/console, and the service's log follows here.
+Press Ctrl+C to stop. Nothing is kept.
+`);
+  await stopped;
 }

@@ -1,9 +1,10 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { expect, onTestFinished, vi } from "vitest";
+import { shellQuoted } from "../../shared/util/text.ts";
 
 const FROM_SOURCE = [process.execPath, resolve("cli/main.ts")];
 
@@ -11,6 +12,12 @@ export function scratchDir() {
   const directory = mkdtempSync(join(tmpdir(), "tokenferry-test-"));
   onTestFinished(() => rmSync(directory, { recursive: true, force: true, maxRetries: 3 }));
   return directory;
+}
+
+/** Makes `tokenferry` a program in this directory, for a shell that has it on its PATH. */
+export function installCommand(directory: string) {
+  const launcher = `#!/bin/sh\nexec ${FROM_SOURCE.map(shellQuoted).join(" ")} "$@"\n`;
+  writeFileSync(join(directory, "tokenferry"), launcher, { mode: 0o755 });
 }
 
 /** Starts the command with PATH and the compile cache as its only variables. It is killed when the test ends. */

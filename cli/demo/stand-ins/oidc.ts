@@ -42,20 +42,27 @@ export async function startOidcIssuer(options: OidcOptions = {}): Promise<OidcSt
       }),
     );
     app.get(keysPath, (c) => c.json(keys.jwks(), 200, { "Cache-Control": SEVEN_DAYS }));
+    // A real issuer decides the claims itself. This one lets its caller play any workload.
+    app.post(`${base}/token`, async (c) => {
+      const { aud, sub, ...claims } = Object.fromEntries(new URLSearchParams(await c.req.text()));
+      if (!aud || !sub) return c.text("Post a form with aud, sub and any further claims.\n", 400);
+      return c.text(await token({ audience: aud, subject: sub, claims }));
+    });
     return app.fetch;
   }, options.tls);
 
   const issuer = server.url + path;
+  const token: OidcStandIn["token"] = ({ audience, subject, claims }) => {
+    const iat = epochSeconds(now);
+    const standard = { iss: issuer, sub: subject, aud: audience, iat, exp: iat + 3600 };
+    return signJwt(keys.current, { ...standard, ...claims }, { typ: "JWT" });
+  };
   return {
     ...server,
     issuer,
     jwksUri: server.url + keysPath,
     keys,
     keyFetches: () => server.requests.filter(({ url }) => url.pathname === keysPath).length,
-    token({ audience, subject, claims }): Promise<string> {
-      const iat = epochSeconds(now);
-      const standard = { iss: issuer, sub: subject, aud: audience, iat, exp: iat + 3600 };
-      return signJwt(keys.current, { ...standard, ...claims }, { typ: "JWT" });
-    },
+    token,
   };
 }
