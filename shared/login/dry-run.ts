@@ -3,7 +3,8 @@ import { formatOf, type Method, type TokenFormat } from "../model/configuration.
 import type { TokenClaims, Workload } from "../model/token-claims.ts";
 import { CHECKS, type Check, CheckTrail } from "../policy/checks.ts";
 import type { Services } from "../services.ts";
-import { admit, type Findings, grantTo } from "./decide.ts";
+import { admit, type Findings } from "./decide.ts";
+import { grantTo } from "./grant.ts";
 import { claimsFor, unusedCredentialMark } from "./issue-token.ts";
 import type { Presentation } from "./request.ts";
 

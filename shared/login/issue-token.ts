@@ -11,7 +11,7 @@ import { signToken } from "../signing/sign-token.ts";
 import type { ThrowIfLate } from "../util/deadline.ts";
 import { Outage, RequestError } from "../util/errors.ts";
 import { toSeconds } from "../util/time.ts";
-import type { Grant } from "./decide.ts";
+import type { Grant } from "./grant.ts";
 
 /** What the caller has shown that it holds. The token is bound to all of it. */
 export interface Holder {

@@ -7,8 +7,9 @@ import { Overloaded, type Place } from "../util/place.ts";
 import { excerpt } from "../util/text.ts";
 import { elapsedMs, isoTime } from "../util/time.ts";
 import { admitNamed, type LoginCall } from "./admit-named.ts";
-import { type Findings, grantTo, startAgain } from "./decide.ts";
+import { type Findings, startAgain } from "./decide.ts";
 import { ownerKeyOf } from "./find-method.ts";
+import { grantTo } from "./grant.ts";
 import { type IssuedToken, issueToken, Superseded } from "./issue-token.ts";
 import { ReadAhead } from "./read-ahead.ts";
 

@@ -10,7 +10,8 @@ import { parseClaimPath } from "../policy/claim-path.ts";
 import { parseTemplate } from "../policy/template.ts";
 import type { Services } from "../services.ts";
 import { Outage } from "../util/errors.ts";
-import { admit, type Grant, grantTo } from "./decide.ts";
+import { admit } from "./decide.ts";
+import { type Grant, grantTo } from "./grant.ts";
 import { requireBinding } from "./issue-token.ts";
 
 export type Verdict =
