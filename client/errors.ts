@@ -1,4 +1,5 @@
-import { excerpt, showInvisible } from "../shared/util/text.ts";
+import { excerpt } from "../shared/util/redaction.ts";
+import { showInvisible } from "../shared/util/text.ts";
 
 /**
  * - `configuration`: an option or a variable is missing or wrong, or the URL is not Tokenferry's.

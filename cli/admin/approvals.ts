@@ -1,7 +1,7 @@
 import type { ApprovalView, ChangeView } from "../../shared/admin/approvals/approval-views.ts";
 import { isUnderWay } from "../../shared/admin/changes/approval-records.ts";
 import { concernsAnyone } from "../../shared/admin/resources/methods/preview.ts";
-import { excerpt } from "../../shared/util/text.ts";
+import { excerpt } from "../../shared/util/redaction.ts";
 import { type Command, CommandError, EXIT } from "../command.ts";
 import type { AdminClient } from "./api-client.ts";
 import { type Action, commandGroup } from "./command-group.ts";

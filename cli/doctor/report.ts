@@ -1,4 +1,5 @@
-import { counted, excerpt } from "../../shared/util/text.ts";
+import { excerpt } from "../../shared/util/redaction.ts";
+import { counted } from "../../shared/util/text.ts";
 import { printJson, printLine } from "../admin/output.ts";
 import { EXIT } from "../command.ts";
 import { exitCodeOf, type Finding, listed, type Status } from "./finding.ts";

@@ -4,7 +4,8 @@ import type { Expiring } from "../../client/token-cache.ts";
 import { proxyAwareFetch } from "../../outbound/fetch.ts";
 import { readErrorCode, xmlText } from "../../shared/identity/aws_iam/sts-reply.ts";
 import { decodeJwt } from "../../shared/jwt/decode.ts";
-import { excerpt, showInvisible } from "../../shared/util/text.ts";
+import { excerpt } from "../../shared/util/redaction.ts";
+import { showInvisible } from "../../shared/util/text.ts";
 
 interface RoleRequest {
   RoleArn: string;

@@ -9,7 +9,7 @@ import { type ClientOptions, createClient } from "../../client/index.ts";
 import { readSettings } from "../../client/settings.ts";
 import { tokenFileOf } from "../../client/sources/file.ts";
 import type { Handover } from "../../shared/consumers/handover.ts";
-import { excerpt } from "../../shared/util/text.ts";
+import { excerpt } from "../../shared/util/redaction.ts";
 import { type Command, CommandError, readArguments, usageError } from "../command.ts";
 import { cloudFlags, defaultSessionName, GOOGLE_HELP, handoverFromFlags } from "./cloud-flags.ts";
 import { keepFresh, onRefreshError, tokenFileAt } from "./keep-fresh.ts";

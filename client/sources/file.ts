@@ -1,6 +1,7 @@
 import { createReadStream } from "node:fs";
 import { buffer } from "node:stream/consumers";
-import { decodeText, excerpt } from "../../shared/util/text.ts";
+import { excerpt } from "../../shared/util/redaction.ts";
+import { decodeText } from "../../shared/util/text.ts";
 import { DIALECTS } from "../../shared/webhook/dialects.ts";
 import { type Environment, firstValue, variable } from "../environment.ts";
 import { misconfigured, noCredential } from "../errors.ts";

@@ -1,7 +1,7 @@
 import { outcomeOf } from "../../shared/activity/outcome.ts";
 import type { Platform } from "../../shared/model/platform.ts";
 import { Overloaded } from "../../shared/util/place.ts";
-import { excerpt } from "../../shared/util/text.ts";
+import { excerpt } from "../../shared/util/redaction.ts";
 import { elapsedMs, isoTime } from "../../shared/util/time.ts";
 import { MAX_REVIEW_BYTES, type Review, readReview } from "../../shared/webhook/admission-review.ts";
 import { type Admission, admit, type WebhookSettings } from "../../shared/webhook/admit.ts";

@@ -2,7 +2,8 @@ import type { Binding } from "../model/configuration.ts";
 import type { Workload } from "../model/token-claims.ts";
 import type { Proof } from "../policy/verified-identity.ts";
 import type { JsonObject } from "../util/json.ts";
-import { holdsToken, utf8 } from "../util/text.ts";
+import { holdsToken } from "../util/redaction.ts";
+import { utf8 } from "../util/text.ts";
 import { isoTime } from "../util/time.ts";
 
 /** What a login asks for, beside a token. */

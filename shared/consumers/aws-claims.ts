@@ -1,5 +1,5 @@
 import { isObject, type JsonObject } from "../util/json.ts";
-import { excerpt } from "../util/text.ts";
+import { excerpt } from "../util/redaction.ts";
 
 // The claims that STS reads, and its rules for them. A value that is undefined is not known yet, and passes.
 

@@ -1,7 +1,7 @@
 import { compactVerify, importJWK, type JWK } from "jose";
 import { oncePer } from "../util/bounded-map.ts";
 import { isObject, type JsonObject, textOrUndefined, withoutUndefined } from "../util/json.ts";
-import { excerpt } from "../util/text.ts";
+import { excerpt } from "../util/redaction.ts";
 
 export const MAX_KEYS = 200;
 /** About what importing a P-521 key takes, all of it on the calling thread. */

@@ -4,7 +4,7 @@ import type { Services } from "../services.ts";
 import { type Errands, waitBriefly } from "../util/async.ts";
 import { LOGIN_DEADLINE_MS, type ThrowIfLate, withDeadline } from "../util/deadline.ts";
 import { Overloaded, type Place } from "../util/place.ts";
-import { excerpt } from "../util/text.ts";
+import { excerpt } from "../util/redaction.ts";
 import { elapsedMs, isoTime } from "../util/time.ts";
 import { admitNamed, type LoginCall } from "./admit-named.ts";
 import { type Findings, startAgain } from "./decide.ts";

@@ -1,4 +1,4 @@
-import { excerpt } from "../util/text.ts";
+import { excerpt } from "../util/redaction.ts";
 import type { Proof } from "./verified-identity.ts";
 
 export interface CheckKind {

@@ -1,4 +1,4 @@
-import { excerpt } from "./text.ts";
+import { excerpt } from "./redaction.ts";
 
 export type JsonObject = Record<string, unknown>;
 

@@ -2,7 +2,8 @@ import * as v from "valibot";
 import { RequestError } from "./errors.ts";
 import { isObject } from "./json.ts";
 import { nearestName } from "./nearest.ts";
-import { excerpt, showInvisible } from "./text.ts";
+import { excerpt } from "./redaction.ts";
+import { showInvisible } from "./text.ts";
 import { INSTANT_FORM, parseInstant } from "./time.ts";
 
 // Every schema here has its own message: valibot's would quote the value, which may be a secret.

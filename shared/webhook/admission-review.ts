@@ -3,7 +3,8 @@ import { sleep } from "../util/async.ts";
 import { invalidField } from "../util/errors.ts";
 import { JsonError, type JsonLimits, type JsonObject } from "../util/json.ts";
 import { parseJsonInPieces } from "../util/json-in-pieces.ts";
-import { excerpt, toBase64, utf8 } from "../util/text.ts";
+import { excerpt } from "../util/redaction.ts";
+import { toBase64, utf8 } from "../util/text.ts";
 import type { Mutation } from "./mutate.ts";
 import { type Pod, podSchema } from "./pod.ts";
 

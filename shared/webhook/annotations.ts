@@ -1,8 +1,8 @@
 import * as v from "valibot";
 import { CLOUD_OPTION_NAMES, type CloudOption } from "../consumers/handover.ts";
 import { nearestName } from "../util/nearest.ts";
+import { excerpt } from "../util/redaction.ts";
 import { flag, line, listOf, matching, type Schema, tidied, wholeNumber } from "../util/schema.ts";
-import { excerpt } from "../util/text.ts";
 import { Denial } from "./denial.ts";
 import { type Dialect, TOKENFERRY } from "./dialects.ts";
 import { CONFIG_MAP_KEY, DNS_LABEL, IMAGE_REFERENCE } from "./names.ts";

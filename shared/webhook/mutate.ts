@@ -1,4 +1,4 @@
-import { excerpt } from "../util/text.ts";
+import { excerpt } from "../util/redaction.ts";
 import { type PodOptions, readOptions, unknownAnnotations } from "./annotations.ts";
 import { CA_PLACE, caVolumeFor } from "./ca-volume.ts";
 import { CLOUD_PLACE, cloudTokenFor } from "./cloud-token.ts";

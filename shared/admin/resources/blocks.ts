@@ -9,8 +9,8 @@ import { type Key, put, readValue, remove, scan, sortable } from "../../store/re
 import { sha256 } from "../../util/digest.ts";
 import { conflict, invalidField, notFound } from "../../util/errors.ts";
 import { type JsonObject, mergePatch } from "../../util/json.ts";
+import { holdsToken } from "../../util/redaction.ts";
 import { described, fields, instant, line, tidied, validate, wholeNumber } from "../../util/schema.ts";
-import { holdsToken } from "../../util/text.ts";
 import { isoTime, parseInstant, toSeconds } from "../../util/time.ts";
 import { fillPage, type Page, pageFields } from "../changes/paging.ts";
 import { type AdminContext, type Change, type Resource, type Submitted, submit } from "../changes/submit.ts";

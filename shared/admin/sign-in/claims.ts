@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { claimTexts, parseClaimPath, valueAt } from "../../policy/claim-path.ts";
 import { isObject, type JsonObject } from "../../util/json.ts";
-import { excerpt } from "../../util/text.ts";
+import { excerpt } from "../../util/redaction.ts";
 import type { Person, SsoSettings } from "../access/access-records.ts";
 import { personId } from "../resources/admins.ts";
 import type { Answer } from "./provider.ts";

@@ -3,7 +3,7 @@ import { openRulesWarnings } from "../../policy/review/open-rules.ts";
 import { isPinned, unpinnedError, unpinnedWarning } from "../../policy/review/pinning.ts";
 import { regexSizeProblem, regexWarnings } from "../../policy/review/regex-rules.ts";
 import { invalidField, type RequestError } from "../../util/errors.ts";
-import { excerpt } from "../../util/text.ts";
+import { excerpt } from "../../util/redaction.ts";
 import type { SaveChecks } from "./save-checks.ts";
 
 /** Why these rules cannot be saved, though the first release took them. Stored rules get a warning in its place. */

@@ -1,8 +1,9 @@
 import * as v from "valibot";
 import { invalidField } from "../../util/errors.ts";
 import { isObject, type JsonObject } from "../../util/json.ts";
+import { excerpt } from "../../util/redaction.ts";
 import { checked, described, line, listOf, type Schema, tidied, validate } from "../../util/schema.ts";
-import { excerpt, utf8 } from "../../util/text.ts";
+import { utf8 } from "../../util/text.ts";
 import { isClaimPath } from "../claim-path.ts";
 import type { ClaimRule, ClaimRules } from "../claim-rule.ts";
 

@@ -1,7 +1,7 @@
 import { parseSpiffeId } from "../../model/spiffe-id.ts";
 import { oncePer } from "../../util/bounded-map.ts";
 import { nearestName } from "../../util/nearest.ts";
-import { excerpt } from "../../util/text.ts";
+import { excerpt } from "../../util/redaction.ts";
 import {
   delimiterOf,
   lonePlaceholder,

@@ -1,5 +1,6 @@
 import { expect, it } from "vitest";
-import { excerpt, showInvisible, showInvisibleInLines } from "../../../shared/util/text.ts";
+import { excerpt } from "../../../shared/util/redaction.ts";
+import { showInvisible, showInvisibleInLines } from "../../../shared/util/text.ts";
 
 it.each([
   "\n",

@@ -13,7 +13,8 @@ import {
   parseBoundedJson,
   replacing,
 } from "../../../../shared/util/json.ts";
-import { decodeText, excerpt, fromBase64, showInvisibleInLines } from "../../../../shared/util/text.ts";
+import { excerpt } from "../../../../shared/util/redaction.ts";
+import { decodeText, fromBase64, showInvisibleInLines } from "../../../../shared/util/text.ts";
 import { OPERATOR_LABELS } from "../view/words.ts";
 import type { Field } from "./fields.ts";
 

@@ -1,8 +1,8 @@
 import { auditQuery, listAudit } from "../../../../shared/admin/changes/audit.ts";
 import type { AuditEntry } from "../../../../shared/admin/changes/audit-records.ts";
 import { notFound } from "../../../../shared/util/errors.ts";
+import { excerpt } from "../../../../shared/util/redaction.ts";
 import { validate } from "../../../../shared/util/schema.ts";
-import { excerpt } from "../../../../shared/util/text.ts";
 import { idInPath } from "../../api.ts";
 import { changedPaths, difference } from "../view/difference.ts";
 import { html } from "../view/html.ts";

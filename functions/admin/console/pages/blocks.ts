@@ -9,8 +9,8 @@ import {
   unseenWarnings,
 } from "../../../../shared/admin/resources/blocks.ts";
 import { methods } from "../../../../shared/admin/resources/methods/methods.ts";
+import { excerpt } from "../../../../shared/util/redaction.ts";
 import { validate } from "../../../../shared/util/schema.ts";
-import { excerpt } from "../../../../shared/util/text.ts";
 import { idInPath } from "../../api.ts";
 import { type Field, fieldsOf } from "../forms/fields.ts";
 import { type Form, formPage, submitForm } from "../forms/form.ts";

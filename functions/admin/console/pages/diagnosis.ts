@@ -6,7 +6,7 @@ import { MAX_LOGIN_BYTES } from "../../../../shared/login/request.ts";
 import type { Method } from "../../../../shared/model/configuration.ts";
 import { invalidField, RequestError } from "../../../../shared/util/errors.ts";
 import type { JsonObject } from "../../../../shared/util/json.ts";
-import { excerpt } from "../../../../shared/util/text.ts";
+import { excerpt } from "../../../../shared/util/redaction.ts";
 import { parseJsonObject } from "../../../http/body.ts";
 import { idInPath } from "../../api.ts";
 import type { Field } from "../forms/fields.ts";

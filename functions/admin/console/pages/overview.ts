@@ -11,7 +11,8 @@ import { isTooWide, matchesHealth } from "../../../../shared/admin/resources/met
 import { surveyMethods } from "../../../../shared/admin/resources/methods/survey.ts";
 import { METHODS } from "../../../../shared/model/configuration.ts";
 import { scan } from "../../../../shared/store/record-io.ts";
-import { counted, excerpt } from "../../../../shared/util/text.ts";
+import { excerpt } from "../../../../shared/util/redaction.ts";
+import { counted } from "../../../../shared/util/text.ts";
 import { DAY_MS, dayOf, isoTime } from "../../../../shared/util/time.ts";
 import { connectionChoices } from "../connection-choices.ts";
 import { dailyChart } from "../view/chart.ts";

@@ -7,8 +7,9 @@ import {
 } from "../../../../shared/admin/activity/workloads.ts";
 import { getBlock } from "../../../../shared/admin/resources/blocks.ts";
 import { sha256 } from "../../../../shared/util/digest.ts";
+import { excerpt } from "../../../../shared/util/redaction.ts";
 import { validate } from "../../../../shared/util/schema.ts";
-import { counted, excerpt } from "../../../../shared/util/text.ts";
+import { counted } from "../../../../shared/util/text.ts";
 import { idInPath } from "../../api.ts";
 import { methodLinks } from "../method-names.ts";
 import { type Content, type Html, html } from "../view/html.ts";

@@ -1,5 +1,6 @@
 import type { Preview, PreviewItem } from "../../../../shared/admin/resources/methods/preview.ts";
-import { counted, excerpt } from "../../../../shared/util/text.ts";
+import { excerpt } from "../../../../shared/util/redaction.ts";
+import { counted } from "../../../../shared/util/text.ts";
 import type { Visit } from "../visit.ts";
 import { type Content, html } from "./html.ts";
 import { subline, table } from "./lists.ts";

@@ -1,6 +1,6 @@
 import { identityType } from "../../../identity/registry.ts";
 import type { Method } from "../../../model/configuration.ts";
-import { excerpt } from "../../../util/text.ts";
+import { excerpt } from "../../../util/redaction.ts";
 
 export interface AdmittedBy {
   /** A rule's label, or its claim. */

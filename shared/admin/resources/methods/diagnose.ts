@@ -15,7 +15,8 @@ import type { Services } from "../../../services.ts";
 import { Outage } from "../../../util/errors.ts";
 import type { JsonObject } from "../../../util/json.ts";
 import { paceAnalysis } from "../../../util/pace.ts";
-import { excerpt, utf8 } from "../../../util/text.ts";
+import { excerpt } from "../../../util/redaction.ts";
+import { utf8 } from "../../../util/text.ts";
 import { consumerWarnings } from "../consumer-warnings.ts";
 import { expiryWarnings } from "../expiring.ts";
 

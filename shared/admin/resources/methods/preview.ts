@@ -7,7 +7,7 @@ import { CHECKS, type Check } from "../../../policy/checks.ts";
 import type { Services } from "../../../services.ts";
 import { labelOf } from "../../../store/sealer.ts";
 import { isSameJson, type JsonObject } from "../../../util/json.ts";
-import { excerpt } from "../../../util/text.ts";
+import { excerpt } from "../../../util/redaction.ts";
 import { listRefusals } from "../../activity/refusals.ts";
 import { type Coverage, coverageOf, inventoryOf, readRetention } from "../../activity/workloads.ts";
 import { createJudge, isAdmitted, type Judge } from "./judge.ts";

@@ -14,8 +14,9 @@ import {
 import { MAX_TEMPLATED_BYTES, mapStrings, parseTemplate } from "../../../policy/template.ts";
 import { invalidField } from "../../../util/errors.ts";
 import { isObject, type JsonObject } from "../../../util/json.ts";
+import { excerpt } from "../../../util/redaction.ts";
 import { checked, line, type Schema } from "../../../util/schema.ts";
-import { excerpt, utf8 } from "../../../util/text.ts";
+import { utf8 } from "../../../util/text.ts";
 import { foldName } from "../../collections/collection.ts";
 
 // A method's token_subject and token_claims, judged by themselves.
