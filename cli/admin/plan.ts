@@ -1,7 +1,7 @@
 import { sharedAudienceWarnings } from "../../shared/admin/resources/shared-audiences.ts";
 import { adminAudience } from "../../shared/model/audiences.ts";
 import { type Connection, connectionIdsOf, type Method } from "../../shared/model/configuration.ts";
-import { replacing } from "../../shared/util/json.ts";
+import { replacing } from "../../shared/util/merge-patch.ts";
 import { usageError } from "../command.ts";
 import { inBatches } from "../in-batches.ts";
 import { type AdminClient, ApiError } from "./api-client.ts";

@@ -4,7 +4,8 @@ import { isClaimPath } from "../../policy/claim-path.ts";
 import type { Services } from "../../services.ts";
 import { labelOf } from "../../store/sealer.ts";
 import { invalidField } from "../../util/errors.ts";
-import { isObject, type JsonObject, mergePatch } from "../../util/json.ts";
+import { isObject, type JsonObject } from "../../util/json.ts";
+import { mergePatch } from "../../util/merge-patch.ts";
 import {
   checked,
   described,

@@ -2,7 +2,8 @@ import { permissionsToChange } from "../../../../shared/admin/changes/submit.ts"
 import type { Collection } from "../../../../shared/admin/collections/collection.ts";
 import { deleteItem, getItem, requireMatch, updateItem } from "../../../../shared/admin/collections/crud.ts";
 import type { Managed } from "../../../../shared/model/configuration.ts";
-import { type JsonObject, mergePatch } from "../../../../shared/util/json.ts";
+import type { JsonObject } from "../../../../shared/util/json.ts";
+import { mergePatch } from "../../../../shared/util/merge-patch.ts";
 import { idInPath } from "../../api.ts";
 import { afterChange } from "../replies.ts";
 import type { Content } from "../view/html.ts";

@@ -6,13 +6,8 @@ import {
   writeRule,
 } from "../../../../shared/policy/claim-rule.ts";
 import { invalidField } from "../../../../shared/util/errors.ts";
-import {
-  isObject,
-  JsonError,
-  type JsonObject,
-  parseBoundedJson,
-  replacing,
-} from "../../../../shared/util/json.ts";
+import { isObject, JsonError, type JsonObject, parseBoundedJson } from "../../../../shared/util/json.ts";
+import { replacing } from "../../../../shared/util/merge-patch.ts";
 import { excerpt } from "../../../../shared/util/redaction.ts";
 import { decodeText, fromBase64, showInvisibleInLines } from "../../../../shared/util/text.ts";
 import { OPERATOR_LABELS } from "../view/words.ts";

@@ -7,7 +7,8 @@ import { MAX_RULE_ENTRIES, replacingWholeRules } from "../../../policy/review/ru
 import type { Services } from "../../../services.ts";
 import { MAX_TOKEN_TTL_SECONDS } from "../../../signing/key-schedule.ts";
 import { invalidField } from "../../../util/errors.ts";
-import { isObject, isSameJson, type JsonObject, mergePatch } from "../../../util/json.ts";
+import { isObject, isSameJson, type JsonObject } from "../../../util/json.ts";
+import { mergePatch } from "../../../util/merge-patch.ts";
 import {
   described,
   fields,

@@ -2,7 +2,7 @@ import * as fc from "fast-check";
 import { decodeJwt } from "jose";
 import { afterAll, beforeAll, beforeEach, expect, it } from "vitest";
 import { startStandIns } from "../../../../cli/demo/stand-ins/all.ts";
-import { replacing } from "../../../../shared/util/json.ts";
+import { replacing } from "../../../../shared/util/merge-patch.ts";
 import { startDeployment } from "../../../support/in-process.ts";
 import { ACCOUNT, aws, azure, gcp, k8sByReview, oidc, spiffe } from "../../../support/workloads.ts";
 
