@@ -1,4 +1,3 @@
-import { replacesCa } from "../../../identity/common/private-ca.ts";
 import { grantedScopes } from "../../../model/audiences.ts";
 import { type Connection, connectionIdsOf, METHODS, type Method } from "../../../model/configuration.ts";
 import type { Services } from "../../../services.ts";
@@ -13,19 +12,13 @@ import { expiryWarnings } from "../expiring.ts";
 import { carryRevocationsForward, revokeUpTo } from "../revocations.ts";
 import { sealedWarnings } from "../sealed-fields.ts";
 import { readAudiences } from "../shared-audiences.ts";
+import { changeWarnings } from "./change-warnings.ts";
 import { configWarnings } from "./config-warnings.ts";
 import { draftMethod, editableMethod } from "./draft.ts";
 import { type MethodQuery, matchesHealth, matchesRecord, matchesWidth, methodQuery } from "./filters.ts";
 import { checkLinks, linkWarnings, readConnections, stageLinks } from "./links.ts";
-import { subjectChangeWarnings } from "./subject-change.ts";
 import { templateWarnings } from "./template-warnings.ts";
-import {
-  audienceOf,
-  reviewerDestinationOf,
-  TYPES_WITH_REVIEWER,
-  unusedCaWarnings,
-  whoVouches,
-} from "./trust.ts";
+import { audienceOf, reviewerDestinationOf, TYPES_WITH_REVIEWER, unusedCaWarnings } from "./trust.ts";
 
 export const methods: Collection<Method, MethodQuery> = {
   kind: "method",
@@ -54,7 +47,7 @@ export const methods: Collection<Method, MethodQuery> = {
     ...(await templateWarnings(method, services)),
   ],
   warningsForApprover: templateWarnings,
-  changeWarnings: (change) => [...issuerChangeWarnings(change), ...subjectChangeWarnings(change)],
+  changeWarnings,
   editable: editableMethod,
   load: (services, id) => loadItem(methods, services, id),
   // Only when nothing else rides along with it.
@@ -156,19 +149,6 @@ async function ownWarnings(method: Method, services: Services): Promise<string[]
     ...(await unusedCaWarnings(method, services)),
     ...(await configWarnings(method)),
     ...commaWarnings(method.scopes),
-  ];
-}
-
-function issuerChangeWarnings({ id, before, after }: Change<Method>): string[] {
-  if (!before || !after) return [];
-  const isMoved = whoVouches(before) !== whoVouches(after);
-  if (!isMoved && !replacesCa(before, after)) return [];
-  const what = isMoved
-    ? "issuer, or the address that it is asked at, changes"
-    : "CA is replaced, so another issuer may answer at its address";
-  const kept = after.token_subject === undefined ? `keep the prefix "${id}:"` : "do not show that";
-  return [
-    `The method's ${what}, but its sub values ${kept}. A workload of another issuer gets the sub, and so the access, of the old one's workload with the same name. To keep them apart, create a new method.`,
   ];
 }
 
