@@ -48,7 +48,7 @@ export interface Resource<State> {
   /** Refuses a change that conflicts with other records, and otherwise adds its writes. */
   stage(transaction: Transaction, change: Change<State>): Promise<void>;
   /** Adds the writes that cannot wait with a change that does. */
-  stageHeld?(transaction: Transaction, change: Change<State>): void;
+  stageAtOnce?(transaction: Transaction, change: Change<State>): void;
   /** A change that only takes access away, and so never waits for an approval. */
   isUrgent?(change: Change<State>): boolean;
   /** A change that the bootstrap token may make in a recovery. */
@@ -120,7 +120,7 @@ export function submit<State>(
     }
     // Staged and thrown away, so that nobody is asked to approve what cannot be applied.
     await resource.stage(new Transaction(services, undefined), change);
-    resource.stageHeld?.(transaction, change);
+    resource.stageAtOnce?.(transaction, change);
     const content = { resource: resource.kind, change };
     const request = {
       actor: principal,

@@ -140,7 +140,7 @@ export const admins: Collection<Admin, v.InferOutput<typeof query>> = {
   },
 
   // A new admin's token is handed out with the request, whatever is decided.
-  stageHeld({ writes }, { before, after, isRestore }) {
+  stageAtOnce({ writes }, { before, after, isRestore }) {
     if (after?.token_hash && !before && !isRestore) writes.push(rememberToken(after.token_hash, after.id));
   },
 };

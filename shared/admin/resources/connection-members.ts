@@ -25,7 +25,7 @@ function memberFrom({ id, name, token_subject }: Indexed): Member {
  */
 export function membersReader(
   store: Store,
-  connections: number,
+  connectionCount: number,
 ): (connectionId: number) => Promise<Member[]> {
   const fromIndexes = new Map<number, Member[]>();
   let fromMethods: Map<number, Member[]> | "too large" | undefined;
@@ -33,7 +33,7 @@ export function membersReader(
     const known = fromIndexes.get(id);
     if (known) return known;
     if (fromIndexes.size >= MAX_READ_SINGLY)
-      fromMethods ??= await readAllMembers(store, connections * CHARACTERS_FOR_A_CALL);
+      fromMethods ??= await readAllMembers(store, connectionCount * CHARACTERS_FOR_A_CALL);
     if (fromMethods instanceof Map) return fromMethods.get(id) ?? [];
     const members = await readParts(store, methodsOfConnection(id), memberFrom);
     fromIndexes.set(id, members);

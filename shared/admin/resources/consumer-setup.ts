@@ -16,7 +16,7 @@ import { getItem } from "../collections/crud.ts";
 import { consumerWarnings } from "./consumer-warnings.ts";
 import { methods } from "./methods/methods.ts";
 import { subjectPinOf } from "./methods/subject-pin.ts";
-import { rivalsOf } from "./methods/template-warnings.ts";
+import { subjectRivalsOf } from "./methods/template-warnings.ts";
 import { readAudiences } from "./shared-audiences.ts";
 
 export const setupQuery = fields({
@@ -134,7 +134,7 @@ async function pinOfMethod(
     if (!patterns.byWildcard)
       return unknown(`${open}, and ${label} takes only exact ones. Give one: a dry run shows it.`);
     // A wildcard stops at no separator, so it can match a template that gives none of this method's subjects.
-    const rivals = await rivalsOf(await readAudiences(services), method.id, [audience], (other) =>
+    const rivals = await subjectRivalsOf(await readAudiences(services), method.id, [audience], (other) =>
       endsAgree(pin, literalsOf(other)),
     );
     if (rivals.length > 0)

@@ -20,7 +20,7 @@ export async function templateWarnings(
   const audiences = [...new Set([...connections].map(({ audience }) => audience))];
   const own = parseTemplate(method.token_subject);
   const sharing = known?.sharing ?? (await readAudiences(services));
-  const rivals = await rivalsOf(sharing, method.id, audiences, (other, onWork) =>
+  const rivals = await subjectRivalsOf(sharing, method.id, audiences, (other, onWork) =>
     canGiveOneText(own, other, onWork),
   );
   return [...warnings, ...subjectWarnings(method, audiences), ...sharedSubjectWarnings(rivals)];
@@ -30,7 +30,7 @@ export async function templateWarnings(
 const MAX_POSITIONS = 100_000;
 
 /** The names of some other methods at these audiences. Only templates are tried: none starts as a default subject does. */
-export async function rivalsOf(
+export async function subjectRivalsOf(
   { holdersOf, membersOf }: Audiences,
   methodId: number,
   audiences: string[],
