@@ -69,6 +69,11 @@ export interface Reach {
   loopback: boolean;
 }
 
+/** For a URL that an admin has set. Those may be private, as a cluster's often is. */
+export function adminReach({ allowLoopback }: { allowLoopback: boolean }): Reach {
+  return { private: true, loopback: allowLoopback };
+}
+
 /** Why a host is out of reach, as the end of a sentence. */
 export function addressProblem(hostname: string, reach: Reach): string | undefined {
   const kind = addressKind(hostname);

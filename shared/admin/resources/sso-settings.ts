@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { upstreamUrlProblem } from "../../net/address.ts";
+import { adminReach, upstreamUrlProblem } from "../../net/address.ts";
 import { isClaimPath } from "../../policy/claim-path.ts";
 import type { Services } from "../../services.ts";
 import { labelOf } from "../../store/sealer.ts";
@@ -106,9 +106,9 @@ export async function draftSso(
   );
 }
 
-function checkSso(sso: SsoSettings, { allowLoopback }: Services): void {
+function checkSso(sso: SsoSettings, services: Services): void {
   const { issuer, domain, admin_groups, viewer_groups, admin_emails, viewer_emails } = sso;
-  const problem = upstreamUrlProblem(issuer, { private: true, loopback: allowLoopback });
+  const problem = upstreamUrlProblem(issuer, adminReach(services));
   if (problem) throw invalidField("sso.issuer", `${problem}.`);
   const { search, pathname } = new URL(issuer);
   if (search || pathname.includes("/.well-known/"))

@@ -1,6 +1,6 @@
 import * as oauth from "oauth4webapi";
 import { decodeJwt } from "../../jwt/decode.ts";
-import { type Reach, upstreamUrlProblem } from "../../net/address.ts";
+import { adminReach, upstreamUrlProblem } from "../../net/address.ts";
 import { callUpstream } from "../../net/upstream.ts";
 import type { Services } from "../../services.ts";
 import { BoundedMap, oncePer } from "../../util/bounded-map.ts";
@@ -35,11 +35,6 @@ const discovered = oncePer(
   (_services: Services) => new BoundedMap<string, { server: oauth.AuthorizationServer; at: number }>(4),
 );
 
-/** The provider can name any admin, so it may name private addresses as an admin may. */
-function reachOf({ allowLoopback }: Services): Reach {
-  return { private: true, loopback: allowLoopback };
-}
-
 function unavailable(whatHappened: string): Outage {
   return new Outage("issuer_unavailable", `The identity provider ${whatHappened}.`);
 }
@@ -56,7 +51,8 @@ async function call(
     method,
     headers,
     body: body ? String(body) : undefined,
-    reach: reachOf(services),
+    // The provider can name any admin, so it may name private addresses as an admin may.
+    reach: adminReach(services),
   });
   if (status >= 500 || status === 429) throw unavailable(`answered ${status}`);
   return new Response(text || null, { status, headers: { "content-type": contentType } });
@@ -84,7 +80,7 @@ async function discover(services: Services, issuer: string): Promise<oauth.Autho
         "names another issuer than sso.issuer in its discovery document. A trailing slash counts",
       );
     for (const field of ["authorization_endpoint", "token_endpoint", "jwks_uri"]) {
-      const problem = upstreamUrlProblem(String(document[field]), reachOf(services));
+      const problem = upstreamUrlProblem(String(document[field]), adminReach(services));
       if (problem) throw unavailable(`has a discovery document whose ${field} ${problem}`);
     }
     const server = document as oauth.AuthorizationServer;

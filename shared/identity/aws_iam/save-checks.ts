@@ -1,3 +1,4 @@
+import { adminReach } from "../../net/address.ts";
 import { defaultStsOrigin } from "../../net/aws-partitions.ts";
 import { callUpstream, type UpstreamCall, upstreamOutage } from "../../net/upstream.ts";
 import { regexConstraint } from "../../policy/review/constraints.ts";
@@ -56,7 +57,7 @@ export const awsSaveChecks: SaveChecks<AwsConfig> = {
     }
   },
 
-  probe: ({ config }, { fetch, allowLoopback }) => ({
+  probe: ({ config }, ports) => ({
     name: "sts",
     expected: "STS declines an unsigned request",
     async run() {
@@ -66,9 +67,9 @@ export const awsSaveChecks: SaveChecks<AwsConfig> = {
         name: "STS",
         outage: "sts_unavailable",
         url,
-        reach: { private: true, loopback: allowLoopback },
+        reach: adminReach(ports),
       };
-      const reply = await callUpstream(fetch, call);
+      const reply = await callUpstream(ports.fetch, call);
       const code = readErrorCode(reply);
       if (reply.status !== 403 || !code)
         throw upstreamOutage(call, `answered ${reply.status}, and not as STS does`);

@@ -1,3 +1,4 @@
+import { adminReach } from "../../net/address.ts";
 import { callUpstream, type UpstreamCall, upstreamOutage } from "../../net/upstream.ts";
 import { type CheckTrail, checkKinds, type Refusal } from "../../policy/checks.ts";
 import { type Rule, regexRule, withHint } from "../../policy/rules.ts";
@@ -91,7 +92,7 @@ async function askSts(
     method: request.method,
     headers: isPost ? { "content-type": "application/x-www-form-urlencoded", ...headers } : headers,
     body: isPost ? request.body : undefined,
-    reach: { private: true, loopback: ports.allowLoopback },
+    reach: adminReach(ports),
   };
   const reply = await callUpstream(ports.fetch, call);
 

@@ -4,7 +4,7 @@ import { type KeySettings, pastedKeys } from "../../jwt/key-source.ts";
 import { describeSkipped, faultyKeys, sizeFlawOf, withoutFlawed } from "../../jwt/skipped-keys.ts";
 import type { Method } from "../../model/configuration.ts";
 import type { Platform } from "../../model/platform.ts";
-import { upstreamUrlProblem } from "../../net/address.ts";
+import { adminReach, upstreamUrlProblem } from "../../net/address.ts";
 import type { Constraint } from "../../policy/review/constraints.ts";
 import type { Population } from "../../policy/review/open-rules.ts";
 import type { SharedIssuer } from "../../policy/review/pinning.ts";
@@ -59,8 +59,8 @@ export interface Probe {
   run(warnings: string[]): Promise<string>;
 }
 
-export function checkUrl(field: string, value: string | undefined, { allowLoopback }: Deployment): void {
-  const problem = value && upstreamUrlProblem(value, { private: true, loopback: allowLoopback });
+export function checkUrl(field: string, value: string | undefined, deployment: Deployment): void {
+  const problem = value && upstreamUrlProblem(value, adminReach(deployment));
   if (problem) throw invalidField(`config.${field}`, `${problem}.`);
 }
 

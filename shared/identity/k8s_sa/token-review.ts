@@ -1,3 +1,4 @@
+import { adminReach } from "../../net/address.ts";
 import { callUpstream, type UpstreamCall, upstreamOutage } from "../../net/upstream.ts";
 import { isObject, type JsonObject, tryParseJson } from "../../util/json.ts";
 import { withoutTrailingSlash } from "../../util/text.ts";
@@ -40,7 +41,7 @@ export async function reviewToken(
       spec: { token, audiences },
     }),
     caPem: config.ca_cert_pem,
-    reach: { private: true, loopback: ports.allowLoopback },
+    reach: adminReach(ports),
   };
   const sameReview = (): string => JSON.stringify([call.url, call.caPem, sealed && bearer, audiences]);
   const { status, text } = await onceForLogin(context, sameReview, () => callUpstream(ports.fetch, call));
