@@ -5,11 +5,11 @@ import { readValue } from "../store/record-io.ts";
 import type { Sealer } from "../store/sealer.ts";
 import { waitBriefly } from "../util/async.ts";
 import { Outage } from "../util/errors.ts";
+import { isSameJson } from "../util/json.ts";
 import { isoTime } from "../util/time.ts";
 import type { KeyHealth } from "./key-health.ts";
 import { KEEP_STEP_MS, withKept } from "./key-history.ts";
 import {
-  differ,
   editKeyRecords,
   KEY_NOTES,
   type KeyRecords,
@@ -200,7 +200,7 @@ export class KeyLedger {
   #hasFailuresToReport({ facts, unloaded }: KeyStatus): boolean {
     const { notes } = this.#health.withFailures(facts, unloaded);
     if (Math.abs(facts.now - this.#reportedAt) < WRITE_PAUSE_MS) return false;
-    if (!differ(notes.failures, facts.notes.failures)) return false;
+    if (isSameJson(notes.failures, facts.notes.failures)) return false;
     this.#reportedAt = facts.now;
     return true;
   }

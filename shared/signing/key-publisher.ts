@@ -1,4 +1,5 @@
 import type { SigningKey } from "../model/signing-key.ts";
+import { isSameJson } from "../util/json.ts";
 import {
   dueToRetire,
   KEEP_STEP_MS,
@@ -10,7 +11,7 @@ import {
 } from "./key-history.ts";
 import type { LedgerParts, Publisher } from "./key-ledger.ts";
 import { LEASE_MS } from "./key-peers.ts";
-import { differ, entriesWhere, type KeyIdentity, type KeyRecords } from "./key-records.ts";
+import { entriesWhere, type KeyIdentity, type KeyRecords } from "./key-records.ts";
 import type { KeyStatus } from "./key-status.ts";
 import { publicKeyPurpose } from "./stored-public-keys.ts";
 
@@ -30,7 +31,7 @@ export class KeyPublisher implements Publisher {
   }
 
   async hasNews(status: KeyStatus, records: KeyRecords): Promise<boolean> {
-    return dueHere(status).length > 0 || differ(records, await this.#published(status));
+    return dueHere(status).length > 0 || !isSameJson(records, await this.#published(status));
   }
 
   async prepareEdit(status: KeyStatus): Promise<(latest: KeyStatus) => Promise<KeyRecords>> {

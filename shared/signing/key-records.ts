@@ -2,7 +2,7 @@ import { type Key, put, read } from "../store/record-io.ts";
 import type { Store } from "../store/store.ts";
 import { backOff } from "../util/async.ts";
 import { Outage } from "../util/errors.ts";
-import { canonicalJson } from "../util/json.ts";
+import { isSameJson } from "../util/json.ts";
 
 /** Epoch milliseconds, by kid. */
 export type KeyTimes = Record<string, number>;
@@ -64,10 +64,6 @@ const MAX_ATTEMPTS = 8;
 
 export type KeyRecordsEdit = (records: KeyRecords) => KeyRecords | Promise<KeyRecords>;
 
-export function differ<Value>(a: Value, b: Value): boolean {
-  return a !== b && canonicalJson(a) !== canonicalJson(b);
-}
-
 /**
  * Edits the latest records, and returns what the store then holds. Each change rewrites the notes on the
  * condition that nobody else has since they were read, first: so changes of either record take turns.
@@ -85,9 +81,9 @@ export async function editKeyRecords(store: Store, edit: KeyRecordsEdit): Promis
       if ((await read(store, KEY_NOTES))?.revision !== notes?.revision) continue;
       throw error;
     }
-    if (!differ(before, after)) return before;
+    if (isSameJson(before, after)) return before;
     const writes = [put(KEY_NOTES, after.notes, { expect: notes?.revision ?? null })];
-    if (differ(before.history, after.history))
+    if (!isSameJson(before.history, after.history))
       writes.push(put(PUBLISHED_KEYS, after.history, { expect: history?.revision ?? null }));
     if (await store.commit(writes)) return after;
     await backOff(attempt, 10, 250);
