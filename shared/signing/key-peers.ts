@@ -1,5 +1,5 @@
 import { entriesWhere, type Lease } from "./key-records.ts";
-import { type KeyFacts, scheduleKeys } from "./key-schedule.ts";
+import { activeKeyIn, type KeyFacts, scheduleKeys } from "./key-schedule.ts";
 
 /** A server that is killed counts as running for this long. */
 export const LEASE_MS = 60_000;
@@ -17,7 +17,7 @@ export function conflictWith(peers: Lease[], names: string[], facts: KeyFacts): 
   for (const peer of peers) {
     const keys = peer.names.flatMap((name) => identities.filter((identity) => identity.name === name));
     const schedule = scheduleKeys(keys, { ...facts, now: facts.now + NOTICE_MS });
-    const key = schedule.find(({ state }) => state === "active")?.key;
+    const key = activeKeyIn(schedule);
     if (key && !names.includes(key.name)) {
       const place = key.name === key.kid ? "from its key file" : `(${key.name})`;
       return `Another tokenferry serve, on ${peer.holder}, uses this table and signs with the key ${key.kid} ${place}, which this instance lacks. Neither could verify the other's tokens. Give every instance the same key file (signing-keys.json), or the same KMS keys in TOKENFERRY_KMS_KEY_IDS. To replace the keys instead, stop every server that has the old ones first. One that was killed counts as running for ${LEASE_MS / 1000} s.`;

@@ -12,6 +12,7 @@ import {
 import type { LedgerParts, Publisher } from "./key-ledger.ts";
 import { LEASE_MS } from "./key-peers.ts";
 import { entriesWhere, type KeyIdentity, type KeyRecords } from "./key-records.ts";
+import { activeKeyIn } from "./key-schedule.ts";
 import type { KeyStatus } from "./key-status.ts";
 import { publicKeyPurpose } from "./stored-public-keys.ts";
 
@@ -73,7 +74,7 @@ export class KeyPublisher implements Publisher {
   /** Retirement is for good, so it waits for proof that the successor signs, which no login may have given. */
   async #activeKeySigns({ schedule, signers }: KeyStatus): Promise<boolean> {
     const { health } = this.#parts;
-    const active = schedule.find(({ state }) => state === "active")?.key;
+    const active = activeKeyIn(schedule);
     if (!active) return true;
     const keys = signers.filter((key) => key.kid === active.kid && !health.isResting(key));
     // What they sign is no token.

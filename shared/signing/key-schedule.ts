@@ -76,6 +76,10 @@ export function scheduleKeys<Key extends { kid: string }>(
   });
 }
 
+export function activeKeyIn<Key>(schedule: ScheduledKey<Key>[]): Key | undefined {
+  return schedule.find(({ state }) => state === "active")?.key;
+}
+
 /** Infinite for a key that no JWKS has shown. */
 export function publishedAt({ published }: KeyHistory, kid: string): number {
   return published[kid] ?? NEVER;

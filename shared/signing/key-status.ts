@@ -8,6 +8,7 @@ import {
 import { conflictWith, runningPeers } from "./key-peers.ts";
 import type { Lease } from "./key-records.ts";
 import {
+  activeKeyIn,
   type KeyFacts,
   LEAD_MS,
   liveKids,
@@ -69,7 +70,7 @@ export function keyStatus(
 
   const live = liveKids(facts);
   const liveUnmatched = unmatched.filter((kid) => live.includes(kid));
-  const active = schedule.find(({ state }) => state === "active")?.key.kid;
+  const active = activeKeyIn(schedule)?.kid;
   // Verifiers know a key that has waited. They also know one that is in every JWKS that has the signing key.
   const firstPublishedAt = Math.min(
     ...[active ?? [], liveUnmatched].flat().map((kid) => publishedAt(history, kid)),
