@@ -2,9 +2,10 @@ import { type ClaimRule, hasOperator } from "../../policy/claim-rule.ts";
 import { escapeRegex, literalOf } from "../../policy/regex-syntax.ts";
 import { type Constraint, regexConstraint } from "../../policy/review/constraints.ts";
 import { narrowEntries } from "../../policy/review/narrow-entries.ts";
+import { fitsInRuleEntry } from "../../policy/review/rule-fields.ts";
 import type { Proof } from "../../policy/verified-identity.ts";
 import { isSameJson, type JsonObject } from "../../util/json.ts";
-import { showInvisible, utf8 } from "../../util/text.ts";
+import { showInvisible } from "../../util/text.ts";
 
 /** What a type makes of one of its tokens. Fields of `config` that are undefined are left out. */
 export interface Proposal {
@@ -67,7 +68,7 @@ export function unlessSame(
 /** Claim rules have no escape for `*`, and are trimmed on save. */
 export function matchesOnlyItself(value: string): boolean {
   const isPlain = !value.includes("*") && showInvisible(value.trim()) === value;
-  return isPlain && value !== "" && utf8.encode(value).length <= 1024;
+  return isPlain && value !== "" && fitsInRuleEntry(value);
 }
 
 export function text(claim: unknown): string {

@@ -2,8 +2,8 @@ import type { UnverifiedJwt } from "../../jwt/decode.ts";
 import { claimTexts, formatClaimPath } from "../../policy/claim-path.ts";
 import { wildcardConstraint } from "../../policy/review/constraints.ts";
 import { MAX_READABLE_ENTRIES } from "../../policy/review/narrow-entries.ts";
+import { fitsInRuleEntry } from "../../policy/review/rule-fields.ts";
 import type { JsonObject } from "../../util/json.ts";
-import { utf8 } from "../../util/text.ts";
 import {
   exactRegex,
   matchesOnlyItself,
@@ -68,7 +68,7 @@ export function proposeForAnyIssuer({ claims, exactClaims }: UnverifiedJwt): Pro
         `The subject holds ${system?.subjectHolds}, so claims are pinned in its place.`,
       ),
       ...noteIf(
-        !dropsSubject && utf8.encode(pattern).length > 1024,
+        !dropsSubject && !fitsInRuleEntry(pattern),
         "The subject is too long for a rule. Pin other claims in custom_claim_rules.",
       ),
       ...unusable.map(

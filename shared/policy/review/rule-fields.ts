@@ -9,9 +9,13 @@ import type { ClaimRule, ClaimRules } from "../claim-rule.ts";
 
 export const MAX_RULE_ENTRIES = 1000;
 
+export function fitsInRuleEntry(text: string): boolean {
+  return utf8.encode(text).length <= 1024;
+}
+
 export const ruleEntry: Schema<string> = v.pipe(
   line(1024),
-  v.check((entry) => utf8.encode(entry).length <= 1024, "must be at most 1 KiB long."),
+  v.check(fitsInRuleEntry, "must be at most 1 KiB long."),
 );
 
 export function ruleList(description: string, entry: Schema<string> = ruleEntry): Schema<string[]> {
