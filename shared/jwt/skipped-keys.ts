@@ -1,4 +1,4 @@
-import { fromBase64 } from "../util/text.ts";
+import { fromBase64, inBase64Alphabet } from "../util/text.ts";
 import {
   algorithmsFor,
   importKey,
@@ -74,7 +74,7 @@ export function flawOf(key: TrustedKey): Promise<SkipReason | undefined> {
 
 /** A modulus of 2047 bits is as long in base64 as one of 2048. */
 export function sizeFlawOf({ jwk: { n } }: TrustedKey): SkipReason | undefined {
-  const bytes = n && fromBase64(n.replaceAll("-", "+").replaceAll("_", "/"));
+  const bytes = n && fromBase64(inBase64Alphabet(n));
   // The 2048th bit is the first of the 256th byte from the end.
   const isShort = bytes && (bytes.at(-256) ?? 0) < 128 && !bytes.subarray(0, -256).some(Boolean);
   return isShort ? "rsa_size" : undefined;

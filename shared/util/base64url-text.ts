@@ -1,4 +1,5 @@
 import * as base64url from "jose/base64url";
+import { inBase64Alphabet } from "./text.ts";
 
 // jose converts by way of bytes. Tokens are nearly always ASCII, which needs none, and each array that
 // is not made saves a login a few microseconds.
@@ -16,6 +17,6 @@ export function textToBase64url(text: string): string {
 
 /** Throws unless it decodes to UTF-8. The caller has checked the alphabet. */
 export function base64urlToText(encoded: string): string {
-  const binary = atob(encoded.replaceAll("-", "+").replaceAll("_", "/"));
+  const binary = atob(inBase64Alphabet(encoded));
   return NOT_ASCII.test(binary) ? strictUtf8.decode(base64url.decode(encoded)) : binary;
 }

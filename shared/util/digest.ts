@@ -1,5 +1,5 @@
 import * as base64url from "jose/base64url";
-import { utf8 } from "./text.ts";
+import { toHex, utf8 } from "./text.ts";
 
 async function digestOf(data: string | Uint8Array): Promise<Uint8Array> {
   const bytes = typeof data === "string" ? utf8.encode(data) : (data as Uint8Array<ArrayBuffer>);
@@ -13,7 +13,7 @@ export async function sha256(data: string | Uint8Array): Promise<string> {
 
 /** For a hash that people pass to a command, where one that starts with a dash would be a flag. */
 export async function sha256Hex(text: string): Promise<string> {
-  return Array.from(await digestOf(text), (byte) => byte.toString(16).padStart(2, "0")).join("");
+  return toHex(await digestOf(text));
 }
 
 export function randomSecret(): string {

@@ -1,5 +1,7 @@
 // Finds credentials in text that others have sent, so that no log, record or message repeats one.
 
+import { inBase64Alphabet } from "./text.ts";
+
 const TOKEN_START = /eyJ|tfa_/g;
 const JWT = /eyJ[\w-]+(?:\.[\w-]*){0,4}/y;
 const ADMIN_TOKEN = /tfa_[\w-]{16,}/y;
@@ -16,7 +18,7 @@ function tokenAt(text: string, at: number): RegExp | undefined {
   }
   // One character alone decodes to nothing, and atob refuses it.
   const encoded = sample.slice(0, sample.length % 4 === 1 ? -1 : undefined);
-  const decoded = atob(encoded.replaceAll("-", "+").replaceAll("_", "/"));
+  const decoded = atob(inBase64Alphabet(encoded));
   // The start of a JSON object: its first field's name, or as much of a long one as the sample holds.
   return /^\{"(?:[ !#-~]*"\s*:|[ !#-~]{45})/.test(decoded) ? JWT : undefined;
 }

@@ -49,6 +49,10 @@ export function withoutTrailingSlash(url: string): string {
   return url.endsWith("/") ? url.slice(0, -1) : url;
 }
 
+export function toHex(bytes: Uint8Array, separator = ""): string {
+  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join(separator);
+}
+
 export function toBase64(bytes: Uint8Array): string {
   let binary = "";
   for (let at = 0; at < bytes.length; at += 4096)
@@ -67,6 +71,11 @@ export function fromBase64(text: string): Uint8Array<ArrayBuffer> | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** From base64url's alphabet to the one that `atob` reads. */
+export function inBase64Alphabet(base64url: string): string {
+  return base64url.replaceAll("-", "+").replaceAll("_", "/");
 }
 
 /** OAuth allows printable ASCII without quotes or backslashes in its descriptions. */

@@ -17,7 +17,7 @@ import { type Key, readValue, scan } from "../../store/record-io.ts";
 import { sha256 } from "../../util/digest.ts";
 import { notFound } from "../../util/errors.ts";
 import { described, fields, instant, line, wholeNumber } from "../../util/schema.ts";
-import { utf8 } from "../../util/text.ts";
+import { toHex, utf8 } from "../../util/text.ts";
 import { DAY_MS, dayOf, parseInstant } from "../../util/time.ts";
 import { readSettings } from "../access/access-records.ts";
 import { MAX_PAGE_CHARACTERS, type Page, pageFields, textCursor } from "../changes/paging.ts";
@@ -171,10 +171,8 @@ const METHODS_AT_ONCE = 5;
 
 /** Sorts as the subjects do, and is short enough for a URL. */
 async function positionOf(subject: string): Promise<string> {
-  const start = Array.from(utf8.encode(subject).subarray(0, 200), (byte) =>
-    byte.toString(16).padStart(2, "0"),
-  );
-  return `${start.join("")}.${await sha256(subject)}`;
+  const start = toHex(utf8.encode(subject).subarray(0, 200));
+  return `${start}.${await sha256(subject)}`;
 }
 
 /** The methods that may have a match, a few at a time. */

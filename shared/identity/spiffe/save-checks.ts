@@ -10,6 +10,7 @@ import { ANY_NAME } from "../../policy/review/open-rules.ts";
 import { regexPrefixes } from "../../policy/review/regex-prefixes.ts";
 import { invalidField } from "../../util/errors.ts";
 import { type PemBlock, PemError, readPublicPem } from "../../util/pem.ts";
+import { toHex } from "../../util/text.ts";
 import {
   checkKeySettings,
   checkKeysImport,
@@ -97,6 +98,6 @@ function isCaCertificate({ der }: PemBlock): boolean {
   const at = der.findIndex((_, start) =>
     BASIC_CONSTRAINTS.every((byte, index) => der[start + index] === byte),
   );
-  const hex = Array.from(der.subarray(at, at + 16), (byte) => byte.toString(16).padStart(2, "0")).join(" ");
+  const hex = toHex(der.subarray(at, at + 16), " ");
   return /^06 03 55 1d 13 (01 01 .. )?04 .. 30 .. 01 01 ff/.test(hex);
 }
