@@ -20,6 +20,7 @@ export interface Population {
 const ALPHANUMERIC = "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
 
 export const ANY_NAME = ["ledger", "Z9_0", `${ALPHANUMERIC}.-`];
+export const ANY_PATH = ANY_NAME.map((name) => `${name}/${name}`);
 export const ANY_UUID = ["01234567-8901-4234-8567-890123456789", "fedcbafe-dcba-4fed-acba-fedcbafedcba"];
 const ANY_TEXT = [...ANY_NAME, "job:a/b", `x|${ALPHANUMERIC}@example.com`];
 

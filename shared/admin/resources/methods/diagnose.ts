@@ -11,6 +11,7 @@ import { describeSkipped, faultyKeys, flawOf, withoutFlawed } from "../../../jwt
 import { dryRun, type Explanation } from "../../../login/dry-run.ts";
 import { readPresentation } from "../../../login/request.ts";
 import type { Method } from "../../../model/configuration.ts";
+import type { Check } from "../../../policy/checks.ts";
 import type { Services } from "../../../services.ts";
 import { Outage } from "../../../util/errors.ts";
 import type { JsonObject } from "../../../util/json.ts";
@@ -47,7 +48,7 @@ export async function explain(services: Services, method: Method, body: JsonObje
 
 export interface Reachability {
   ok: boolean;
-  checks: { name: string; ok: boolean; expected: string; presented: string; hint: string | null }[];
+  checks: Check[];
   /** What fails some logins, or will fail them later: skipped keys, and what expires. */
   warnings: string[];
 }

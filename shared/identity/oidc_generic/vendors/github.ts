@@ -1,4 +1,4 @@
-import { ANY_NAME } from "../../../policy/review/open-rules.ts";
+import { ANY_PATH } from "../../../policy/review/open-rules.ts";
 import { exactClaims, type SharedIssuer, startingWith } from "../../../policy/review/pinning.ts";
 import { withAudience } from "../../common/console-facts.ts";
 import { noteIf } from "../../common/proposal.ts";
@@ -7,7 +7,6 @@ import type { Vendor } from "../vendor.ts";
 import { REGEX_NOTE, sharedPlatform } from "./shared-platform.ts";
 
 const GITHUB_ISSUER = "https://token.actions.githubusercontent.com";
-const ANY_PATH = ANY_NAME.map((name) => `${name}/${name}`);
 
 const OWNER: SharedIssuer = {
   name: "GitHub",

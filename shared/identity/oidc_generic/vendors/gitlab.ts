@@ -1,12 +1,10 @@
 import type { Pin } from "../../../policy/review/constraints.ts";
-import { ANY_NAME } from "../../../policy/review/open-rules.ts";
+import { ANY_NAME, ANY_PATH } from "../../../policy/review/open-rules.ts";
 import { exactClaims, type SharedIssuer, startingWith } from "../../../policy/review/pinning.ts";
 import { yamlQuoted } from "../../common/console-facts.ts";
 import { GITLAB_QUESTIONS } from "../questions.ts";
 import type { Vendor } from "../vendor.ts";
 import { REGEX_NOTE } from "./shared-platform.ts";
-
-const ANY_PATH = ANY_NAME.map((name) => `${name}/${name}`);
 
 const inOneGroup = startingWith(/^[\w.-]+\//);
 
