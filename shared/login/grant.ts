@@ -78,7 +78,7 @@ function noteTargets(
       "Ask for one resource, and give each of a method's connections an audience of its own.",
     );
   }
-  // With one connection, `.default` is not checked: Azure's SDKs demand a resource, and any has always done.
+  // With one connection, `.default` is not checked: Azure's SDKs demand a resource, so callers name any.
   const asked = among && entraResource !== undefined ? [...targets, entraResource] : targets;
   if (asked.length === 0) return;
   const clients = [method, own].map(({ client_id }) => generatedAudience(issuer, client_id));

@@ -139,7 +139,7 @@ export function adminsNeeded({ dual_control, retired_bootstrap_hash }: Settings)
 export async function requireEnoughAdmins(
   services: Services,
   settings: Settings,
-  { leaving, states }: { leaving?: number; states?: AdminState[] | undefined } = {},
+  { leaving, states }: { leaving?: number; states?: AdminState[] | undefined },
 ): Promise<void> {
   const needed = adminsNeeded(settings);
   if (needed === 0) return;

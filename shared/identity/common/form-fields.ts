@@ -7,7 +7,7 @@ export function field(
   name: string,
   label: string,
   kind: ConfigField["kind"],
-  more: Partial<ConfigField> = {},
+  more: Partial<ConfigField>,
 ): ConfigField {
   return { name, label, kind, ...more };
 }

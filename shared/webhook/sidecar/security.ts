@@ -47,11 +47,11 @@ function mayForbidSeccomp(pod: Pod): boolean {
 
 function onWindows(pod: Pod): JsonObject {
   const ofPod = pod.spec.securityContext?.windowsOptions;
-  const ofHostProcess = [pod.spec, ...allContainers(pod)]
-    .map(({ securityContext }) => securityContext?.windowsOptions)
-    .filter((options) => options?.hostProcess);
+  const runsOnHost = [pod.spec, ...allContainers(pod)].some(
+    ({ securityContext }) => securityContext?.windowsOptions?.hostProcess,
+  );
   // All of a pod's containers run on the host or none does, and the host has no ContainerUser.
-  if (ofHostProcess.length > 0)
+  if (runsOnHost)
     return { windowsOptions: { hostProcess: true, runAsUserName: "NT AUTHORITY\\Local service" } };
   const { readOnlyRootFilesystem: _, ...ofRestricted } = LOCKED_DOWN;
   const isAdministrator = ofPod?.runAsUserName?.toLowerCase() === "containeradministrator";

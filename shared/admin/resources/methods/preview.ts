@@ -50,7 +50,7 @@ function add(
   list: PreviewList,
   { workload, time }: Sighting,
   verdict: Verdict,
-  more: Partial<PreviewItem> = {},
+  more: Partial<PreviewItem>,
 ): void {
   const items = preview[list];
   const checks =
