@@ -4,8 +4,18 @@ import { randomSecret, sha256 } from "../../util/digest.ts";
 import { conflict, forbidden, invalidField } from "../../util/errors.ts";
 import type { JsonObject } from "../../util/json.ts";
 import { mergePatch } from "../../util/merge-patch.ts";
-import { checked, described, fields, flag, line, oneOf, type Schema, validate } from "../../util/schema.ts";
-import { INSTANT_FORM, isoTime, parseInstant } from "../../util/time.ts";
+import {
+  checked,
+  described,
+  fields,
+  flag,
+  instant,
+  line,
+  oneOf,
+  type Schema,
+  validate,
+} from "../../util/schema.ts";
+import { isoTime, parseInstant } from "../../util/time.ts";
 import { ADMINS, type Admin, adminTokenKey, readSettings } from "../access/access-records.ts";
 import { RECOVERY_NAME } from "../access/actor.ts";
 import { rememberToken } from "../access/issued-token-records.ts";
@@ -36,12 +46,7 @@ export const adminName: Schema<string> = checked(nameField, (name) =>
 export const adminSchema = fields({
   name: adminName,
   role: oneOf(["admin", "viewer"]),
-  expires_at: v.optional(
-    described(
-      checked(line(40), (text) => (parseInstant(text) ? undefined : INSTANT_FORM)),
-      "When the token stops working. Default: never.",
-    ),
-  ),
+  expires_at: v.optional(described(instant, "When the token stops working. Default: never.")),
   disabled: v.optional(described(flag, "Revokes the token, and keeps the record."), false),
 });
 

@@ -21,6 +21,14 @@ it("ends an admin's token at its expiry, and takes no time without a zone", asyn
   }
 });
 
+it("says of an expiry at the epoch that it is past, and not that it is no date", async () => {
+  const world = await startWorld();
+  const admin = { name: "ops", role: "admin", expires_at: "1970-01-01" };
+  const { status, body } = await world.client.admin("POST", "/admins", admin);
+  expect(status).toBe(400);
+  expect(body.message).toMatch(/^expires_at: is in the past\./);
+});
+
 it("keeps two admins while dual control is on, and lets an approval expire", async () => {
   const world = await startWorld();
   const first = await namedAdmin(world);
