@@ -1,4 +1,4 @@
-import { cpSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { decodeJwt } from "jose";
 import { beforeAll, expect, it } from "vitest";
@@ -146,17 +146,27 @@ it("trusts a private CA only when it is given, and waits for a URL that is not k
   expect(await world.ok(["apply", "-auto-approve"], { TOKENFERRY_URL: "" })).toContain("2 added");
 });
 
+/** The one block that has this text, wherever it stands on its page. */
+function onlyWith(blocks: string[], text: string): string {
+  const found = blocks.filter((each) => each.includes(text));
+  expect(found, text).toHaveLength(1);
+  return found[0];
+}
+
 it("the manual's page ends in a login, and its other examples apply", async () => {
   const manual = await openManual("administer/terraform", "http");
-  const [deploy, ephemeral, first] = [...manual.text.matchAll(/^```hcl\n(.*?)^```/gms)].map(
-    ([, text]) => text,
-  );
+  const pages = manual.text + readFileSync("docs/administer/terraform-reference.md", "utf8");
+  const examples = [...pages.matchAll(/^```hcl\n(.*?)^```/gms)].map(([, text]) => text);
+  expect(examples).toHaveLength(3);
+  const first = onlyWith(examples, "required_providers");
+  const deploy = onlyWith(examples, 'resource "tokenferry_method" "deploy"');
+  const ephemeral = onlyWith(examples, 'ephemeral "tokenferry_token"');
   const save = (name: string, text: string) => writeFileSync(join(manual.cwd, name), text);
   manual.set({ CLONE: resolve(".") });
   save("main.tf", first);
-  const printed = await succeeds(manual.admin(manual.steps[0]));
+  const printed = await succeeds(manual.admin(onlyWith(manual.steps, "tofu apply")));
   const job = await manual.job("ledger-ci");
-  const token = decodeJwt(await succeeds(job(manual.steps[1])));
+  const token = decodeJwt(await succeeds(job(onlyWith(manual.steps, "tokenferry token"))));
   expect(token).toMatchObject({
     aud: "https://ledger.example.com",
     scope: "read",
