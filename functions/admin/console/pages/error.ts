@@ -14,7 +14,8 @@ const TITLES: Record<number, string> = {
 
 export function errorPage(visit: Visit, { status, message, headers }: PublicError): Promise<Response> {
   const path = pathOf(visit);
-  const area = AREAS.find((candidate) => path.startsWith(candidate.path))?.path ?? "";
+  // The last, because the overview comes first, and its empty path starts every other.
+  const area = AREAS.findLast((candidate) => path.startsWith(candidate.path))?.path ?? "";
   // After an action that failed, back to the record that it was for.
   const record = visit.c.req.method === "POST" && status !== 404 && /^\/\w+\/\d+/.exec(path)?.[0];
   return page(visit, {

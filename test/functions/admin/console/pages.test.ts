@@ -254,3 +254,14 @@ describe("the login snippet", () => {
     expect(parse(job.setup.yaml).id_tokens.TOKENFERRY_ID_TOKEN.aud).toBe(audience);
   });
 });
+
+describe("an error page", () => {
+  it("leads back to the area that it is in", async () => {
+    const { admin } = await start();
+    const wayBack = async (path: string) =>
+      /href="([^"]*)">Go back</.exec((await admin.get(path)).markup)?.[1];
+    expect(await wayBack("/methods/99")).toBe("/console/methods");
+    expect(await wayBack("/audit/99")).toBe("/console/audit");
+    expect(await wayBack("/nowhere")).toBe("/console");
+  });
+});
