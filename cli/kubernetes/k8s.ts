@@ -22,7 +22,7 @@ By default the API server calls the service itself, which reads a pod's own anno
 Usage: tokenferry k8s manifests [options]
 
   --url URL              The service (default TOKENFERRY_URL)
-  --namespace NAME       For Tokenferry's own objects (default tokenferry)
+  -n, --namespace NAME   For Tokenferry's own objects (default tokenferry)
   --azure                Also take pods labelled azure.workload.identity/use
   --no-reviewer          Leave out the account for TokenReview
   --ca-file FILE         The CA of the webhook's certificate, if it is a private one

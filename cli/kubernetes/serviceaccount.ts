@@ -20,7 +20,7 @@ The phases are ${PHASES.join(", ")}. The last prints YAML for kubectl, and the r
 Usage: tokenferry serviceaccount create|delete --name NAME [options]
 
   --name NAME                 The service account
-  --namespace NAME            Its namespace (default: default)
+  -n, --namespace NAME        Its namespace (default: default)
   --issuer URL                The cluster's issuer, exactly. A new method needs it
   --connection NAME           The app connection (default NAMESPACE/NAME). delete keeps one that has other methods
   --method NAME               The method (default NAMESPACE/NAME)
@@ -41,7 +41,7 @@ For create:
   --token-expiration SECONDS  Of the pod's token, 600 to 86400 (with --azure, from 3600)
   --azure                     Annotate under azure.workload.identity/
 
-The admin token comes from TOKENFERRY_ADMIN_TOKEN.
+The admin token comes from TOKENFERRY_ADMIN_TOKEN, or else from tokenferry login.
 
 Example:
   tokenferry serviceaccount create --namespace ledger --name ledger-api --issuer "$CLUSTER_ISSUER" | kubectl apply -f -`;
