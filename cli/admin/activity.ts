@@ -4,9 +4,9 @@ import type { Coverage, WorkloadView } from "../../shared/admin/activity/workloa
 import type { Page } from "../../shared/admin/changes/paging.ts";
 import { type Command, usageError } from "../command.ts";
 import { upTo } from "./api-client.ts";
-import { METHOD_OPTIONS, methodIdIn } from "./collection-actions.ts";
 import { commandGroup, singleCommand } from "./command-group.ts";
 import { printChecks, printLine, printTable, printWarning } from "./output.ts";
+import { METHOD_OPTIONS, methodIdIn } from "./record-ids.ts";
 
 // Who got in, and who did not.
 

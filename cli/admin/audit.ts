@@ -2,16 +2,23 @@ import type { AuditEntry } from "../../shared/admin/changes/audit-records.ts";
 import type { Command } from "../command.ts";
 import { upTo } from "./api-client.ts";
 import { verify } from "./audit-verify.ts";
-import { CONNECTIONS_AT, givenId, ID_OR_NAME, METHODS_AT } from "./collection-actions.ts";
 import { type Action, commandGroup } from "./command-group.ts";
 import { printLine, printTable } from "./output.ts";
+import {
+  ADMINS_AT,
+  CLUSTER_ISSUERS_AT,
+  CONNECTIONS_AT,
+  givenId,
+  ID_OR_NAME,
+  METHODS_AT,
+} from "./record-ids.ts";
 
 const AUDITED_BY_NAME = new Map([
   ["method", METHODS_AT],
   ["method_revocation", METHODS_AT],
   ["app_connection", CONNECTIONS_AT],
-  ["cluster_issuer", { path: "/cluster-issuers", label: "cluster issuer" }],
-  ["admin", { path: "/admins", label: "admin" }],
+  ["cluster_issuer", CLUSTER_ISSUERS_AT],
+  ["admin", ADMINS_AT],
 ]);
 
 const list: Action = {

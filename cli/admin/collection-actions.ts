@@ -1,15 +1,14 @@
 import type { ApprovalView } from "../../shared/admin/approvals/approval-views.ts";
 import { isObject, type JsonObject, withoutUndefined } from "../../shared/util/json.ts";
-import { CommandError, usageError } from "../command.ts";
-import type { AdminClient, Query } from "./api-client.ts";
+import { usageError } from "../command.ts";
+import type { Query } from "./api-client.ts";
 import type { Action, Invocation } from "./command-group.ts";
 import { refuseBlanks } from "./config-file.ts";
 import { readDocument } from "./document.ts";
 import { type Columns, printHeld, printLine, printRecord, printTable } from "./output.ts";
+import { ID_OR_NAME, type Place, pathOf } from "./record-ids.ts";
 
-export interface CollectionCommand<Item> {
-  path: string;
-  label: string;
+export interface CollectionCommand<Item> extends Place {
   columns: Columns<Item>;
   filters?: Action["options"];
   /** The fields that have a flag. Any field can come from --file. */
@@ -19,49 +18,6 @@ export interface CollectionCommand<Item> {
   /** Further flags of create and update, which `translate` reads. */
   more?: { flags: string[]; help: string };
 }
-
-export const ID_OR_NAME = "ID|NAME";
-
-export const CONNECTIONS_AT = { path: "/app-connections", label: "app connection" };
-export const METHODS_AT = { path: "/methods", label: "method" };
-
-type Place = { path: string; label: string };
-
-export async function idOf(api: AdminClient, { path, label }: Place, idOrName: string): Promise<string> {
-  if (/^id:\d+$/.test(idOrName)) return idOrName.slice(3);
-  const found = await api.all<{ id: number; name: string }>(path, { q: idOrName, limit: 1000 });
-  const named = found.find(({ name }) => name.toLowerCase() === idOrName.toLowerCase())?.id;
-  if (!/^\d+$/.test(idOrName)) {
-    if (named === undefined) throw new CommandError(`There is no ${label} with that name.`);
-    return String(named);
-  }
-  if (named === undefined || named === Number(idOrName)) return idOrName;
-  throw usageError(`That is both an id and the name of ${label} ${named}. For the id, write id:${idOrName}`);
-}
-
-/** The path of the record with this id or name. */
-export async function pathOf(api: AdminClient, place: Place, idOrName: string): Promise<string> {
-  return `${place.path}/${await idOf(api, place, idOrName)}`;
-}
-
-/** For a flag or field that is named for an id. There, digits are always one, whatever a record is called. */
-export async function givenId(api: AdminClient, place: Place, given: unknown): Promise<unknown> {
-  const isName = typeof given === "string" && !/^\s*\d*(\.0+)?\s*$/.test(given);
-  return isName ? Number(await idOf(api, place, given.trim())) : given;
-}
-
-/** The method that either of `--method` and `--method-id` names. */
-export async function methodIdIn({
-  api,
-  options: { method, method_id },
-}: Invocation): Promise<string | undefined> {
-  if (method !== undefined && method_id !== undefined)
-    throw usageError("Give --method or --method-id, not both.");
-  if (method !== undefined) return idOf(api, METHODS_AT, method);
-  return method_id && String(await givenId(api, METHODS_AT, method_id));
-}
-
-export const METHOD_OPTIONS = { method: ID_OR_NAME, "method-id": ID_OR_NAME };
 
 /** Sends a change, and shows either its result or the approval that it waits for. */
 export async function change(
@@ -142,10 +98,7 @@ export function collectionActions<Item>(collection: CollectionCommand<Item>): Re
   };
 }
 
-export function switchActions(
-  collection: { path: string; label: string },
-  effect: string,
-): Record<string, Action> {
+export function switchActions(collection: Place, effect: string): Record<string, Action> {
   const setting = (disabled: boolean, summary: string): Action => ({
     summary,
     argument: ID_OR_NAME,

@@ -7,19 +7,18 @@ import { type Connection, TOKEN_FORMATS } from "../../shared/model/configuration
 import { showInvisibleInLines } from "../../shared/util/text.ts";
 import { type Command, usageError } from "../command.ts";
 import { readInput } from "../input.ts";
+import { type CollectionCommand, change, collectionActions, switchActions } from "./collection-actions.ts";
+import { type Action, commandGroup } from "./command-group.ts";
+import { printTable, printWarning } from "./output.ts";
 import {
+  ADMINS_AT,
+  CLUSTER_ISSUERS_AT,
   CONNECTIONS_AT,
-  type CollectionCommand,
-  change,
-  collectionActions,
   ID_OR_NAME,
   idOf,
   METHODS_AT,
   pathOf,
-  switchActions,
-} from "./collection-actions.ts";
-import { type Action, commandGroup } from "./command-group.ts";
-import { printTable, printWarning } from "./output.ts";
+} from "./record-ids.ts";
 
 const CONNECTIONS: CollectionCommand<Connection> = {
   ...CONNECTIONS_AT,
@@ -71,8 +70,7 @@ export const connections: Command = commandGroup(
 );
 
 const ADMINS: CollectionCommand<Admin & { active: boolean; state?: AdminState }> = {
-  path: "/admins",
-  label: "admin",
+  ...ADMINS_AT,
   columns: {
     ID: (admin) => admin.id,
     NAME: (admin) => admin.name,
@@ -124,8 +122,7 @@ export const admins: Command = commandGroup(
 );
 
 const CLUSTER_ISSUERS: CollectionCommand<ClusterIssuer & { issuer: string }> = {
-  path: "/cluster-issuers",
-  label: "cluster issuer",
+  ...CLUSTER_ISSUERS_AT,
   columns: {
     ID: (item) => item.id,
     NAME: (item) => item.name,

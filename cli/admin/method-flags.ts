@@ -5,8 +5,8 @@ import { isObject, type JsonObject } from "../../shared/util/json.ts";
 import { usageError } from "../command.ts";
 import { readInput } from "../input.ts";
 import { CLAIM_FLAGS, claimRulesIn, refuseWidening } from "./claim-flags.ts";
-import { CONNECTIONS_AT, givenId, idOf, METHODS_AT, pathOf } from "./collection-actions.ts";
 import type { Invocation } from "./command-group.ts";
+import { CONNECTIONS_AT, givenId, idOf, METHODS_AT, pathOf } from "./record-ids.ts";
 
 // A method's config as flags, from the fields that each type gives the console.
 

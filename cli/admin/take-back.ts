@@ -1,8 +1,9 @@
 import type { Block } from "../../shared/admin/resources/blocks.ts";
 import { type Command, CommandError, usageError } from "../command.ts";
-import { change, METHOD_OPTIONS, methodIdIn } from "./collection-actions.ts";
+import { change } from "./collection-actions.ts";
 import { commandGroup, type Invocation, singleCommand } from "./command-group.ts";
 import { printRecord, printTable } from "./output.ts";
+import { METHOD_OPTIONS, methodIdIn } from "./record-ids.ts";
 
 // Taking access away from one token, one workload or one method's tokens.
 

@@ -2,6 +2,7 @@ import { foldName } from "../../../shared/admin/collections/collection.ts";
 import type { JsonObject } from "../../../shared/util/json.ts";
 import { showInvisible } from "../../../shared/util/text.ts";
 import type { AdminClient } from "../../admin/api-client.ts";
+import { CONNECTIONS_AT, METHODS_AT } from "../../admin/record-ids.ts";
 import { CommandError } from "../../command.ts";
 import type { KubernetesObject } from "../objects.ts";
 
@@ -64,12 +65,12 @@ async function findByName<View extends Item>(
 }
 
 export function findConnection({ api, connectionName }: Run): Promise<ConnectionView | undefined> {
-  return findByName(api, "/app-connections", connectionName);
+  return findByName(api, CONNECTIONS_AT.path, connectionName);
 }
 
 /** A name alone does not make a method this account's: another cluster may have an account of the same name. */
 export async function findMethod(run: Run): Promise<MethodView | undefined> {
-  const method = await findByName<MethodView>(run.api, "/methods", run.methodName);
+  const method = await findByName<MethodView>(run.api, METHODS_AT.path, run.methodName);
   const difference = method && differenceOf(method, run);
   if (!difference) return method;
   throw new CommandError(
@@ -97,10 +98,8 @@ const HTTP_METHODS = { create: "POST", update: "PATCH", delete: "DELETE" };
 
 /** Makes a change. Under dual control it asks for it, once however often it is run, and throws AwaitsApproval. */
 export async function submit<View>(run: Run, { phase, verb, existing, body }: Change): Promise<View> {
-  const [path, label, name] =
-    phase === "method"
-      ? ["/methods", "method", run.methodName]
-      : ["/app-connections", "app connection", run.connectionName];
+  const [{ path, label }, name] =
+    phase === "method" ? [METHODS_AT, run.methodName] : [CONNECTIONS_AT, run.connectionName];
   const held = (id: unknown): AwaitsApproval =>
     new AwaitsApproval(
       `${phase}: the request to ${verb} ${name} waits for another admin, who runs: tokenferry approvals approve ${id}. Then run this again.`,
