@@ -61,6 +61,13 @@ export interface AdminClient {
   all<Item = JsonObject>(path: string, query?: Query): Promise<Item[]>;
 }
 
+export const HTTP_METHOD_OF = { create: "POST", update: "PATCH", delete: "DELETE" } as const;
+
+/** The header with which a change applies only to that version of its record, if one is given. */
+export function ifMatch(version: number | string | undefined): Record<string, string> {
+  return version ? { "if-match": `"${version}"` } : {};
+}
+
 /** Where `tokenferry login` keeps its token. It is sent to that one URL alone. */
 export function loginSlot(url: string): Promise<Slot<string> | undefined> {
   return slotFor(["admin login", url]);

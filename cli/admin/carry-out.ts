@@ -5,7 +5,7 @@ import { defaultConnectionAudience } from "../../shared/model/audiences.ts";
 import type { Connection, Method } from "../../shared/model/configuration.ts";
 import { canonicalJson, type JsonObject } from "../../shared/util/json.ts";
 import { CommandError } from "../command.ts";
-import { type AdminClient, ApiError } from "./api-client.ts";
+import { type AdminClient, ApiError, HTTP_METHOD_OF, ifMatch } from "./api-client.ts";
 import { foldedName } from "./config-file.ts";
 import { printWarning } from "./output.ts";
 import type { Plan } from "./plan.ts";
@@ -88,12 +88,11 @@ async function oneByOne(
 
     const path = PATH_OF[kind] + (existing ? `/${existing.id}` : "");
     const body = linked ? { ...step.body, ...linkFields(linked.map(({ id }) => id)) } : step.body;
-    const verb = { create: "POST", update: "PATCH", delete: "DELETE" }[action];
     const reply = await api.call<Connection & Pick<ApprovalView, "after">>(
-      verb,
+      HTTP_METHOD_OF[action],
       path,
       body,
-      existing ? { "if-match": `"${existing.version}"` } : {},
+      ifMatch(existing?.version),
     );
     if (reply.isHeld) return waiting(step, reply.body.id, reply.body.after);
     if (kind === "app_connection" && action !== "delete") live.set(foldedName(step.name), reply.body);

@@ -1,7 +1,7 @@
 import type { ApprovalView } from "../../shared/admin/approvals/approval-views.ts";
 import { isObject, type JsonObject, withoutUndefined } from "../../shared/util/json.ts";
 import { usageError } from "../command.ts";
-import type { Query } from "./api-client.ts";
+import { ifMatch, type Query } from "./api-client.ts";
 import type { Action, Invocation } from "./command-group.ts";
 import { refuseBlanks } from "./config-file.ts";
 import { readDocument } from "./document.ts";
@@ -26,12 +26,7 @@ export async function change(
   path: string,
   body?: unknown,
 ): Promise<void> {
-  const reply = await api.call(
-    method,
-    path,
-    body,
-    options.if_match ? { "if-match": `"${options.if_match}"` } : {},
-  );
+  const reply = await api.call(method, path, body, ifMatch(options.if_match));
   show(reply.body, ({ token, ...record }) => {
     if (reply.isHeld) printHeld(record as unknown as ApprovalView);
     else if (method === "DELETE") printLine("Deleted.");

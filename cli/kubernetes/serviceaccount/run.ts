@@ -1,7 +1,7 @@
 import { foldName } from "../../../shared/admin/collections/collection.ts";
 import type { JsonObject } from "../../../shared/util/json.ts";
 import { showInvisible } from "../../../shared/util/text.ts";
-import type { AdminClient } from "../../admin/api-client.ts";
+import { type AdminClient, HTTP_METHOD_OF, ifMatch } from "../../admin/api-client.ts";
 import { CONNECTIONS_AT, METHODS_AT } from "../../admin/record-ids.ts";
 import { CommandError } from "../../command.ts";
 import type { KubernetesObject } from "../objects.ts";
@@ -94,8 +94,6 @@ interface Change {
   body?: JsonObject;
 }
 
-const HTTP_METHODS = { create: "POST", update: "PATCH", delete: "DELETE" };
-
 /** Makes a change. Under dual control it asks for it, once however often it is run, and throws AwaitsApproval. */
 export async function submit<View>(run: Run, { phase, verb, existing, body }: Change): Promise<View> {
   const [{ path, label }, name] =
@@ -115,10 +113,10 @@ export async function submit<View>(run: Run, { phase, verb, existing, body }: Ch
   if (asked) throw held(asked.id);
 
   const reply = await run.api.call(
-    HTTP_METHODS[verb],
+    HTTP_METHOD_OF[verb],
     existing ? `${path}/${existing.id}` : path,
     body,
-    existing && { "if-match": `"${existing.version}"` },
+    ifMatch(existing?.version),
   );
   if (reply.isHeld) throw held(reply.body.id);
   return reply.body as View;
