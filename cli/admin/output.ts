@@ -1,4 +1,5 @@
 import type { ApprovalView } from "../../shared/admin/approvals/approval-views.ts";
+import type { Check } from "../../shared/policy/checks.ts";
 import { canonicalJson, isObject } from "../../shared/util/json.ts";
 import { showInvisible, showInvisibleInLines } from "../../shared/util/text.ts";
 
@@ -93,15 +94,7 @@ export function printHeld({
   );
 }
 
-export interface ShownCheck {
-  name: string;
-  ok: boolean;
-  expected: string;
-  presented: string;
-  hint: string | null;
-}
-
-export function printChecks(checks: ShownCheck[]): void {
+export function printChecks(checks: Check[]): void {
   for (const { name, ok, expected, presented, hint } of checks) {
     printLine(`${ok ? "ok    " : "FAILED"}  ${name}${ok ? `: ${presented}` : ""}`);
     const details = ok

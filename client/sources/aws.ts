@@ -1,7 +1,8 @@
 import { proxyAwareFetch } from "../../outbound/fetch.ts";
 import { ProxyFailure } from "../../outbound/proxy.ts";
 import { awsChainOptions } from "../../outbound/proxy-agent.ts";
-import { readErrorCode } from "../../shared/identity/aws_iam/sts-reply.ts";
+import { readErrorCode, xmlText } from "../../shared/identity/aws_iam/sts-reply.ts";
+import type { AwsCredentials } from "../../shared/net/aws-call.ts";
 import { call, isTransient, unreachable } from "../call.ts";
 import type { Environment } from "../environment.ts";
 import { LoginError, misconfigured, noCredential } from "../errors.ts";
@@ -64,7 +65,7 @@ export const awsWebIdentitySource: Source = {
         `${code ? `It says ${code}. ` : ""}Enable outbound identity federation for the account, and allow sts:GetWebIdentityToken.`,
         isTransient(reply) || code === "Throttling",
       );
-      return requireJwt(/<WebIdentityToken>([^<>]*)</.exec(reply.text)?.[1], "The reply of STS");
+      return requireJwt(xmlText(reply.text, "WebIdentityToken"), "The reply of STS");
     };
   },
 };
@@ -73,12 +74,6 @@ interface StsRequest {
   method: string;
   headers: Record<string, string>;
   body?: string;
-}
-
-interface AwsCredentials {
-  accessKeyId: string;
-  secretAccessKey: string;
-  sessionToken?: string | undefined;
 }
 
 function stsSigner(

@@ -1,8 +1,9 @@
 import { tryDecodeURI } from "hono/utils/url";
+import { withoutTrailingSlash } from "../../shared/util/text.ts";
 
 /** As the router sees it. Empty for an issuer that is a bare host. */
 function pathOf(issuer: string): string {
-  return tryDecodeURI(new URL(issuer).pathname).replace(/\/$/, "");
+  return withoutTrailingSlash(tryDecodeURI(new URL(issuer).pathname));
 }
 
 /**

@@ -1,6 +1,7 @@
 import type { Permission } from "../../../shared/admin/access/actor.ts";
 import type { AdminContext } from "../../../shared/admin/changes/submit.ts";
 import type { Services } from "../../../shared/services.ts";
+import { withoutTrailingSlash } from "../../../shared/util/text.ts";
 import type { AppContext } from "../../http/app.ts";
 
 export const CONSOLE_PATH = "/console";
@@ -49,7 +50,7 @@ export type Pages = (
 
 /** Links have no host, so that they work under any name of the service, and never follow a Host header. */
 export function visitOf(c: AppContext, services: Services, isRecovery: boolean): Visit {
-  const base = new URL(services.issuer).pathname.replace(/\/$/, "") + CONSOLE_PATH;
+  const base = withoutTrailingSlash(new URL(services.issuer).pathname) + CONSOLE_PATH;
   function url(path: string, query: Query = {}): string {
     const given = Object.entries(query).flatMap(([name, value]) => (value ? [[name, String(value)]] : []));
     return base + path + (given.length > 0 ? `?${new URLSearchParams(given)}` : "");

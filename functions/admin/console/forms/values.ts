@@ -1,3 +1,4 @@
+import { valueAt } from "../../../../shared/policy/claim-path.ts";
 import {
   type ClaimRule,
   type ClaimRules,
@@ -18,13 +19,9 @@ import type { Field } from "./fields.ts";
 type Inputs = [name: string, value: string][];
 
 export function valuesOf(fields: Field[], record: JsonObject): URLSearchParams {
-  return new URLSearchParams(fields.flatMap((field) => inputsOf(field, valueAt(record, field.path))));
-}
-
-function valueAt(record: JsonObject, path: string): unknown {
-  return path
-    .split(".")
-    .reduce<unknown>((value, name) => (isObject(value) ? value[name] : undefined), record);
+  return new URLSearchParams(
+    fields.flatMap((field) => inputsOf(field, valueAt(record, field.path.split(".")))),
+  );
 }
 
 function inputsOf({ path, kind }: Field, value: unknown): Inputs {
@@ -149,7 +146,11 @@ export function patchOf(fields: Field[], form: URLSearchParams, record: JsonObje
   for (const field of fields) {
     const value = readField(field, form);
     if (JSON.stringify(value) === JSON.stringify(readField(field, shown))) continue;
-    setAt(patch, field.path, isObject(value) ? replacing(valueAt(record, field.path), value) : value);
+    setAt(
+      patch,
+      field.path,
+      isObject(value) ? replacing(valueAt(record, field.path.split(".")), value) : value,
+    );
   }
   return patch;
 }

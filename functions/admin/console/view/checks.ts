@@ -1,14 +1,7 @@
+import type { Check } from "../../../../shared/policy/checks.ts";
 import { type Html, html } from "./html.ts";
 import { markDifference } from "./marks.ts";
 import { callout } from "./parts.ts";
-
-interface ShownCheck {
-  name: string;
-  ok: boolean;
-  expected: string;
-  presented: string;
-  hint: string | null;
-}
 
 export const UNVERIFIED_WARNING: Html = callout(
   "warn",
@@ -17,7 +10,7 @@ export const UNVERIFIED_WARNING: Html = callout(
 );
 
 /** Each failed check, large: what was expected above what came, with the difference marked. */
-export function failedChecks(checks: ShownCheck[], presentedLabel: string): Html {
+export function failedChecks(checks: Check[], presentedLabel: string): Html {
   const cards = checks
     .filter(({ ok }) => !ok)
     .map(({ name, expected, presented, hint }) => {
@@ -29,7 +22,7 @@ ${hint && html`<p class="hint">${hint}</p>`}</div>`;
   return html`${cards}`;
 }
 
-export function checkTable(checks: ShownCheck[], presentedLabel: string): Html {
+export function checkTable(checks: Check[], presentedLabel: string): Html {
   const rows = checks.map(
     ({ name, ok, expected, presented }) => html`<tr class="${!ok && "failed"}">
 <th scope="row"><span class="mark ${ok ? "good" : "bad"}" role="img" aria-label="${ok ? "Passed" : "Failed"}">${ok ? "✓" : "✕"}</span><code>${name}</code></th>
