@@ -1,7 +1,6 @@
 import type { IssuedToken } from "../../shared/login/issue-token.ts";
 import { tokenTypeOf } from "../../shared/model/token-claims.ts";
 import type { Services } from "../../shared/services.ts";
-import { RequestError } from "../../shared/util/errors.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
 import { asChallengeText } from "../../shared/util/text.ts";
 import {
@@ -44,7 +43,7 @@ export function withOAuthErrors(
 ): (c: AppContext) => Promise<Response> {
   return (c) =>
     withRequestDeadline(c, () => handler(c)).catch((error: unknown) => {
-      if (!(error instanceof RequestError)) logFailure(c, services, error);
+      logFailure(c, services, error);
       return oauthErrorReply(c, publicError(c, services, error));
     });
 }

@@ -50,7 +50,7 @@ function withRoutes(app: App, services: Services, groups: Routes[]): App {
   for (const addRoutes of groups) addRoutes(app, services);
   app.notFound((c) => errorReply(c, noRoute(app, c)));
   app.onError((error, c) => {
-    if (!(error instanceof RequestError)) logFailure(c, services, error);
+    logFailure(c, services, error);
     return errorReply(c, publicError(c, services, error));
   });
   return app;
@@ -112,8 +112,9 @@ export function errorReply(c: AppContext, { status, code, message, headers }: Pu
   return jsonReply(c, { error: code, message, request_id: requestIdOf(c) }, status, headers);
 }
 
+/** A caller's own mistake is no failure, and the runtime logs what it sheds. */
 export function logFailure(c: AppContext, { log, now }: Services, error: unknown): void {
-  if (error instanceof Overloaded) return;
+  if (error instanceof RequestError || error instanceof Overloaded) return;
   const { reason, detail } = outcomeOf(error);
   log({ event: "request_failed", time: isoTime(now()), request_id: requestIdOf(c), reason, detail });
 }

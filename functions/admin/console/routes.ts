@@ -6,7 +6,7 @@ import { afterFirstUse } from "../../../shared/admin/sign-in/recovery.ts";
 import type { Services } from "../../../shared/services.ts";
 import type { ThrowIfLate } from "../../../shared/util/deadline.ts";
 import { sha256 } from "../../../shared/util/digest.ts";
-import { forbidden, notFound, RequestError } from "../../../shared/util/errors.ts";
+import { forbidden, notFound } from "../../../shared/util/errors.ts";
 import { type App, type AppContext, logFailure, publicError, requestIdOf } from "../../http/app.ts";
 import { readText, receiveBody, textOf } from "../../http/body.ts";
 import { inLaneOf, placeOf, withRequestDeadline } from "../../http/place.ts";
@@ -50,7 +50,7 @@ export function addConsole(app: App, services: Services, settings: AdminSettings
     try {
       return await handler(visit);
     } catch (error) {
-      if (!(error instanceof RequestError)) logFailure(visit.c, services, error);
+      logFailure(visit.c, services, error);
       return errorPage(visit, publicError(visit.c, services, error));
     }
   }
