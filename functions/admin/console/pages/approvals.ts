@@ -42,6 +42,7 @@ import {
   section,
   status,
   type Tone,
+  warningCallouts,
 } from "../view/parts.ts";
 import { previewSection } from "../view/preview.ts";
 import { capitalised, exactTime, relativeTime } from "../view/words.ts";
@@ -152,7 +153,7 @@ async function approvalPage(visit: AdminVisit): Promise<Response> {
           approval.changes_made ? "The rest was not changed" : "Nothing was changed",
           "A record changed while this waited, or whoever asked has lost their access.",
         ),
-      approval.warnings?.map((warning) => callout("warn", "Warning", warning)),
+      warningCallouts(approval.warnings),
       approval.changes && (await planOf(visit, approval.changes)),
       resource && section("The change", await difference(before, after)),
       approval.action !== RBAC_CHANGE &&
@@ -193,7 +194,7 @@ async function planOf(visit: AdminVisit, changes: ChangeView[]): Promise<Content
   for (const [index, { summary, before, after, warnings, preview }] of changes.entries()) {
     sections.push(
       section(`${index + 1}. ${capitalised(summary)}`, [
-        warnings?.map((warning) => callout("warn", "Warning", warning)),
+        warningCallouts(warnings),
         await difference(before, after),
       ]),
       preview && concernsAnyone(preview) && previewSection(visit, preview),

@@ -30,6 +30,7 @@ import {
   table,
   tabs,
 } from "../view/lists.ts";
+import { trailToMethod } from "../view/method-parts.ts";
 import { actionButton, code, emptyState, facts, muted } from "../view/parts.ts";
 import { relativeTime } from "../view/words.ts";
 import { type AdminVisit, type Pages, pathOf } from "../visit.ts";
@@ -92,10 +93,7 @@ async function blockForm({
   const home = `/methods/${id}`;
   const form: Form = {
     title: "Block a workload",
-    trail: [
-      ["/methods", "Methods"],
-      [home, name],
-    ],
+    trail: trailToMethod({ id, name }),
     lead: "Its logins to this method are refused, and its tokens so far become inactive for good. This never waits for an approval. An API that checks only signatures still takes them until they expire.",
     intro: seen && facts([["Subject", code(seen.subject)]]),
     action: `${home}/block`,

@@ -8,12 +8,13 @@ import { idInPath } from "../../api.ts";
 import { type Content, html } from "../view/html.ts";
 import { page } from "../view/layout.ts";
 import { filterBar, filterInput, filtersOf, options } from "../view/lists.ts";
-import { callout, codeBlock, linkButton, section } from "../view/parts.ts";
+import { newMethodButton } from "../view/method-parts.ts";
+import { callout, codeBlock, section, warningCallouts } from "../view/parts.ts";
 import type { AdminVisit } from "../visit.ts";
 
 /** What `tokenferry app-connections setup` prints. */
 export async function setupPage(visit: AdminVisit): Promise<Response> {
-  const { services, url, canWrite } = visit;
+  const { services } = visit;
   const connection = await getItem(services, connections, idInPath(visit.c));
   const { cursor, ...given } = filtersOf(visit, "for", "method_id", "subject");
   const likeliest = CONSUMER_NAMES.find((name) => CONSUMERS[name] === consumerOf(connection.audience));
@@ -36,9 +37,7 @@ export async function setupPage(visit: AdminVisit): Promise<Response> {
       [`/connections/${connection.id}`, connection.name],
     ],
     lead: "A script that makes another system trust this connection's tokens, for one method or one subject.",
-    actions:
-      canWrite &&
-      linkButton(url("/methods/new", { connection: connection.id }), "New method", "primary", "n"),
+    actions: newMethodButton(visit, connection.id),
     body: [bar, body],
     status,
   });
@@ -56,7 +55,7 @@ async function scriptOrProblem(
       codeBlock(script, "the script"),
       "Save it as a file, and run that with sh.",
     );
-    return { body: [warnings.map((warning) => callout("warn", "Warning", warning)), shown] };
+    return { body: [warningCallouts(warnings), shown] };
   } catch (error) {
     if (!(error instanceof RequestError)) throw error;
     return { body: callout("bad", "That did not work", error.message), status: error.status };

@@ -13,8 +13,8 @@ import { afterChange } from "../replies.ts";
 import { type Html, html, multiline } from "../view/html.ts";
 import { page } from "../view/layout.ts";
 import { filterBar, filtersOf, noMatch, PAGE_SIZE, pager, rowLink, searchBox, table } from "../view/lists.ts";
+import { newMethodButton } from "../view/method-parts.ts";
 import {
-  callout,
   chips,
   code,
   confirmed,
@@ -27,6 +27,7 @@ import {
   section,
   status,
   tiles,
+  warningCallouts,
   withCode,
 } from "../view/parts.ts";
 import { relativeTime } from "../view/words.ts";
@@ -193,10 +194,10 @@ async function connectionPage(visit: AdminVisit): Promise<Response> {
     actions: [
       linkButton(url(`/connections/${id}/setup`), "Set up trust"),
       canWrite && linkButton(url(`/connections/${id}/edit`), "Edit", undefined, "e"),
-      canWrite && linkButton(url("/methods/new", { connection: id }), "New method", "primary", "n"),
+      newMethodButton(visit, id),
     ],
     body: [
-      warnings?.map((warning) => callout("warn", "Warning", warning)),
+      warningCallouts(warnings),
       facts([
         ["Audience", copyable(connection.audience, "the audience")],
         ["Client ID", copyable(connection.client_id, "the client ID")],

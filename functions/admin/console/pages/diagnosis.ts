@@ -15,7 +15,17 @@ import { checkTable, failedChecks, presentedLabelFor, UNVERIFIED_WARNING } from 
 import { reasonOf } from "../view/health.ts";
 import type { Content } from "../view/html.ts";
 import { page } from "../view/layout.ts";
-import { actionButton, callout, code, codeBlock, facts, section, status } from "../view/parts.ts";
+import { trailToMethod } from "../view/method-parts.ts";
+import {
+  actionButton,
+  callout,
+  code,
+  codeBlock,
+  facts,
+  section,
+  status,
+  warningCallouts,
+} from "../view/parts.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
 
 /** The dry run and the upstream check. They change nothing, so viewers may use them. */
@@ -48,23 +58,13 @@ export function addDiagnosisPages(pages: Pages): void {
     const { ok, checks, warnings } = await checkMethod(visit.services, method);
     return page(visit, {
       title: "Upstream check",
-      trail: trailTo(method),
+      trail: trailToMethod(method),
       badge: ok ? status("good", "Reachable") : status("bad", "Failed"),
       lead: "Tokenferry has just called what a login would call, past every cache.",
       actions: actionButton(visit, { path: `/methods/${method.id}/check`, label: "Check again" }),
-      body: [
-        ok ? checkTable(checks, "Found") : failedChecks(checks, "Found"),
-        warnings.map((warning) => callout("warn", "Warning", warning)),
-      ],
+      body: [ok ? checkTable(checks, "Found") : failedChecks(checks, "Found"), warningCallouts(warnings)],
     });
   });
-}
-
-function trailTo({ id, name }: Method): Form["trail"] {
-  return [
-    ["/methods", "Methods"],
-    [`/methods/${id}`, name],
-  ];
 }
 
 function dryRunForm(method: Method): Form {
@@ -94,7 +94,7 @@ function dryRunForm(method: Method): Form {
   ];
   return {
     title: "Dry run",
-    trail: trailTo(method),
+    trail: trailToMethod(method),
     lead: "See what a login would do, check by check. Nothing is issued, used up or recorded.",
     action: `/methods/${method.id}/dry-run`,
     sections: [{ fields }],

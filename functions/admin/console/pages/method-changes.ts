@@ -17,6 +17,7 @@ import { afterChange } from "../replies.ts";
 import { difference } from "../view/difference.ts";
 import { type Content, html } from "../view/html.ts";
 import { page } from "../view/layout.ts";
+import { trailToMethod } from "../view/method-parts.ts";
 import { actionButton, callout, emptyState, linkButton, section } from "../view/parts.ts";
 import { previewSection } from "../view/preview.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
@@ -90,18 +91,10 @@ function digestOf({ patch }: Tightening): Promise<string> {
   return sha256(JSON.stringify(patch));
 }
 
-function tightenPage(
-  visit: AdminVisit,
-  { id, name }: Method,
-  body: Content,
-  status?: number,
-): Promise<Response> {
+function tightenPage(visit: AdminVisit, method: Method, body: Content, status?: number): Promise<Response> {
   return page(visit, {
     title: "Tighten the rules",
-    trail: [
-      ["/methods", "Methods"],
-      [`/methods/${id}`, name],
-    ],
+    trail: trailToMethod(method),
     lead: "The narrowest readable rules that admit every workload that was seen, and nobody new.",
     body,
     status,

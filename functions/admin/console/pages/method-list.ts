@@ -33,7 +33,8 @@ import {
   table,
   tabs,
 } from "../view/lists.ts";
-import { code, emptyState, hiddenInputs, link, linkButton, muted } from "../view/parts.ts";
+import { newMethodButton, noMethodsYet } from "../view/method-parts.ts";
+import { code, hiddenInputs, link, muted } from "../view/parts.ts";
 import { relativeTime, typeLabel } from "../view/words.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
 
@@ -101,7 +102,7 @@ function* batchesOf(rows: Row[]): Generator<Row[]> {
 
 export function addMethodList(pages: Pages): void {
   pages("GET", "/methods", "read", async (visit) => {
-    const { services, url, canWrite } = visit;
+    const { services } = visit;
     const filters = filtersOf(
       visit,
       "q",
@@ -133,17 +134,12 @@ export function addMethodList(pages: Pages): void {
       rows.push(...(await methodRows(visit, batch, connections)));
 
     const isFirstRun = rows.length === 0 && Object.keys(filters).length === 0;
-    const create = canWrite && linkButton(url("/methods/new"), "New method", "primary", "n");
     return page(visit, {
       title: "Methods",
       lead: "A method says which workloads may log in, and what their tokens grant.",
-      actions: !isFirstRun && create,
+      actions: !isFirstRun && newMethodButton(visit),
       body: isFirstRun
-        ? emptyState(
-            "No methods yet",
-            "Let a CI job, a pod or a cloud workload log in with the identity that it already has.",
-            create,
-          )
+        ? noMethodsYet(visit)
         : [
             healthTabs(visit, filters, ofAnyHealth),
             filtersBar(visit, filters, connections),

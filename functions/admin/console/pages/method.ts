@@ -31,6 +31,7 @@ import {
   linkButton,
   muted,
   section,
+  warningCallouts,
 } from "../view/parts.ts";
 import { duration, relativeTime, typeLabel } from "../view/words.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
@@ -93,7 +94,7 @@ async function methodPage(visit: AdminVisit): Promise<Response> {
           html`A login failed ${relativeTime(last_failure.time, services.now())}, and none has succeeded since`,
           html`${reasonOf(last_failure)}. ${link(url(`/refusals/${last_failure.request_id}`), "See why")}`,
         ),
-      method.warnings.map((warning) => callout("warn", "Warning", warning)),
+      warningCallouts(method.warnings),
       html`<div class="columns">${section("Overview", overview(visit, method, connection, [...others.values()]))}${section("Trust and rules", configFacts(method))}</div>`,
       seen.items.length > 0 &&
         section("Workloads", [

@@ -20,7 +20,8 @@ import { reasonOf } from "../view/health.ts";
 import { type Content, type Html, html } from "../view/html.ts";
 import { page } from "../view/layout.ts";
 import { filtersOf, PAGE_SIZE, pager, rowLink, table } from "../view/lists.ts";
-import { callout, emptyState, link, linkButton, muted, section, type Tone } from "../view/parts.ts";
+import { newMethodButton, noMethodsYet } from "../view/method-parts.ts";
+import { callout, emptyState, link, muted, section, type Tone } from "../view/parts.ts";
 import { capitalised, relativeTime } from "../view/words.ts";
 import type { AdminVisit, Pages } from "../visit.ts";
 
@@ -50,7 +51,7 @@ ${items.length > 0 ? html`<ul>${shown}</ul>` : html`<p>${muted(whenNone)}</p>`}<
 }
 
 async function overviewPage(visit: AdminVisit): Promise<Response> {
-  const { services, url, canWrite } = visit;
+  const { services, url } = visit;
   const now = services.now();
   const today = dayOf(now);
   const [choices, retention, waiting, expiring] = await Promise.all([
@@ -143,21 +144,15 @@ async function overviewPage(visit: AdminVisit): Promise<Response> {
   ];
 
   const workloads = all.reduce((sum, { workload_count }) => sum + workload_count, 0);
-  const create = canWrite && linkButton(url("/methods/new"), "New method", "primary", "n");
   const seen =
     retention.days > 0 &&
     html`, and ${link(url("/workloads"), counted(workloads, "workload"))} in the past ${counted(retention.days, "day")}`;
   return page(visit, {
     title: "Overview",
     lead: all.length > 0 && html`${link(url("/methods"), counted(all.length, "method"))}${seen}.`,
-    actions: all.length > 0 && create,
+    actions: all.length > 0 && newMethodButton(visit),
     body: [
-      all.length === 0 &&
-        emptyState(
-          "No methods yet",
-          "Let a CI job, a pod or a cloud workload log in with the identity that it already has.",
-          create,
-        ),
+      all.length === 0 && noMethodsYet(visit),
       html`<div class="attention">${cards}</div>`,
       all.length > 0 &&
         section("Active workloads by day (UTC)", [

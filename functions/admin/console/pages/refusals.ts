@@ -10,6 +10,7 @@ import { reasonOf, refusalTable } from "../view/health.ts";
 import { html } from "../view/html.ts";
 import { page } from "../view/layout.ts";
 import { filterBar, filtersOf, PAGE_SIZE, pager, searchBox, tabs } from "../view/lists.ts";
+import { trailToMethod } from "../view/method-parts.ts";
 import {
   callout,
   code,
@@ -108,12 +109,7 @@ async function refusalPage(visit: AdminVisit, refusal: RefusalRecord): Promise<R
 
   return page(visit, {
     title: reasonOf(refusal),
-    trail: method
-      ? [
-          ["/methods", "Methods"],
-          [home, method.name],
-        ]
-      : [["/refusals", "Refusals"]],
+    trail: method ? trailToMethod(method) : [["/refusals", "Refusals"]],
     badge: status(...(OUTCOMES[refusal.outcome] ?? ["bad", "Refused · 401"])),
     lead: html`${target} failed ${relativeTime(time, services.now())}. ${claims_verified && "Its claims are verified."}`,
     actions: method && [

@@ -14,6 +14,10 @@ export function callout(tone: Tone, title: Content, body?: Content): Html {
   return html`<div class="callout ${tone}"><strong>${title}</strong>${body && html`<div>${body}</div>`}</div>`;
 }
 
+export function warningCallouts(warnings: string[] = []): Content {
+  return warnings.map((warning) => callout("warn", "Warning", warning));
+}
+
 export function muted(text: Content): Html {
   return html`<span class="muted">${text}</span>`;
 }
