@@ -16,14 +16,14 @@ function purposeOf({ services }: Visit): string {
 }
 
 /** In place of any that the browser has. */
-export async function startSession(visit: Visit, token: string): Promise<Session> {
+export async function startSession(visit: Visit, token: string): Promise<void> {
   const { store, now } = visit.services;
   const earlier = await readSession(visit);
   if (earlier) await endSession(visit, earlier);
   const expiresAt = toSeconds(now()) + SESSION_SECONDS;
   const id = crypto.randomUUID();
   await store.commit([put(sessionKey(id), true, { expiresAt })]);
-  return continueSession(visit, { id, expiresAt }, token);
+  await continueSession(visit, { id, expiresAt }, token);
 }
 
 /** Puts a token in the cookie. It asks nothing of the store, so it cannot fail a reply that shows a token once. */

@@ -60,7 +60,7 @@ async function send(url: URL, init: UpstreamInit, agent: Agent, lookup?: LookupF
 }
 
 /** Checks the addresses that the socket will really use, so a name cannot be rebound after the check. */
-export function guardedLookup(reach: Reach, resolve: typeof lookup = lookup): LookupFunction {
+export function guardedLookup(reach: Reach, resolve: typeof lookup): LookupFunction {
   return (hostname, options, callback) => {
     resolve(hostname, { ...options, all: true }, (error, addresses: LookupAddress[]) => {
       if (error) return callback(error, []);

@@ -28,7 +28,7 @@ export function developmentKeys(env: Environment): DeployedKeys | undefined {
 }
 
 async function importDevelopmentKey(pkcs8: string): Promise<SigningKey> {
-  const der = (fromBase64(pkcs8) ?? new Uint8Array()).slice();
+  const der = fromBase64(pkcs8) ?? new Uint8Array();
   const privateKey = await crypto.subtle.importKey("pkcs8", der, ES256, true, ["sign"]);
   const { kty, crv, x, y } = await crypto.subtle.exportKey("jwk", privateKey);
   const publicKey = await crypto.subtle.importKey("jwk", { kty, crv, x, y }, ES256, true, ["verify"]);

@@ -13,7 +13,7 @@ import { postedVersion } from "../forms/editing.ts";
 import { afterChange, redirect } from "../replies.ts";
 import { loginSnippet } from "../snippet.ts";
 import { showValue } from "../view/difference.ts";
-import { healthBadge, type MethodView, reasonOf, refusalTable, viewsOf } from "../view/health.ts";
+import { healthBadge, type MethodView, reasonOf, refusalTable, viewOf } from "../view/health.ts";
 import { type Content, type Html, html, multiline } from "../view/html.ts";
 import { page } from "../view/layout.ts";
 import {
@@ -65,14 +65,13 @@ export function addMethodPages(pages: Pages): void {
 async function methodPage(visit: AdminVisit): Promise<Response> {
   const { services, url, canWrite } = visit;
   const stored = await getItem(services, methods, idInPath(visit.c));
-  const [views, connection, others, refusals, seen] = await Promise.all([
-    viewsOf(services, [stored]),
+  const [method, connection, others, refusals, seen] = await Promise.all([
+    viewOf(services, stored),
     getItem(services, connections, stored.app_connection_id),
     readConnections(services, stored.other_app_connection_ids ?? []),
     recentRefusals(services.store, stored.id),
     listWorkloads(services, { method_id: stored.id, limit: 10 }),
   ]);
-  const method = views[0] as MethodView;
   const home = `/methods/${method.id}`;
   const { last_failure, workload_count } = method;
 

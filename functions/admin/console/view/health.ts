@@ -19,8 +19,9 @@ export interface MethodView extends Omit<Method<JsonObject>, "sealed_reviewer_to
   warnings: string[];
 }
 
-export async function viewsOf(services: Services, items: Method[]): Promise<MethodView[]> {
-  return (await methods.present(items, services)) as unknown as MethodView[];
+export async function viewOf(services: Services, method: Method): Promise<MethodView> {
+  const [view] = await methods.present([method], services);
+  return view as unknown as MethodView;
 }
 
 export const HEALTH_LABELS: Record<HealthState, [Tone, string]> = {

@@ -46,7 +46,7 @@ export function subline(text: Content): Content {
 
 export type Option = readonly [value: string, label: string];
 
-export function options(all: readonly Option[], chosen: string | null | undefined): Html {
+export function options(all: readonly Option[], chosen: string | undefined): Html {
   return html`${all.map(([value, label]) => html`<option${attributes({ value, selected: value === chosen })}>${label}</option>`)}`;
 }
 
