@@ -24,6 +24,7 @@ import {
   inPath,
   json,
   jsonSchemaOf,
+  listOf,
   nullable,
   type Operation,
   object,
@@ -35,9 +36,8 @@ import {
   TIME,
 } from "./parts.ts";
 
-const listOf = (items: JsonObject): JsonObject => ({ type: "array", items });
 const checks = listOf(ref("Check"));
-const state = nullable(ANY_OBJECT);
+const beforeAndAfter = { before: nullable(ANY_OBJECT), after: nullable(ANY_OBJECT) };
 const coverage = { incomplete: BOOLEAN, retention_days: INTEGER, warnings: TEXTS };
 const sso = jsonSchemaOf(ssoSchema).properties;
 const { client_secret, ...shownSso } = sso;
@@ -60,7 +60,7 @@ const approvalRecord = {
   approvals_needed: INTEGER,
   approved_by: listOf(ref("Actor")),
 };
-const heldChange = { resource: TEXT, before: nullable(ANY_OBJECT), after: nullable(ANY_OBJECT) };
+const heldChange = { resource: TEXT, ...beforeAndAfter };
 
 export const adminSchemas: Record<string, JsonObject> = {
   Check: object({ name: TEXT, ok: BOOLEAN, expected: TEXT, presented: TEXT, hint: nullable(TEXT) }),
@@ -120,8 +120,7 @@ export const adminSchemas: Record<string, JsonObject> = {
     action: TEXT,
     resource: TEXT,
     resource_id: { type: ["integer", "string"] },
-    before: state,
-    after: state,
+    ...beforeAndAfter,
     previous_hash: nullable(TEXT),
     hash: TEXT,
   }),
@@ -332,7 +331,7 @@ const ROWS: Row[] = [
     "get",
     "/keys",
     "The signing keys and their states",
-    object({ items: listOf(ref("SigningKey")), next_cursor: nullable(TEXT), warnings: listOf(TEXT) }),
+    object({ items: listOf(ref("SigningKey")), next_cursor: nullable(TEXT), warnings: TEXTS }),
   ],
   ["post", "/keys/{kid}/withdraw", "Stop signing with a key and publishing it, for good", ref("SigningKey")],
   [
@@ -359,7 +358,7 @@ const ROWS: Row[] = [
     "post",
     "/restore",
     "Restore one record of a backup",
-    object({ result: { enum: ["created", "replaced", "unchanged", "skipped"] }, warnings: listOf(TEXT) }),
+    object({ result: { enum: ["created", "replaced", "unchanged", "skipped"] }, warnings: TEXTS }),
     { body: jsonSchemaOf(restoreSchema), ...orHeld },
   ],
 ];

@@ -2,7 +2,18 @@ import type { Verifier } from "../../shared/identity/common/verifier.ts";
 import { identityType, VERIFIERS } from "../../shared/identity/registry.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
 import { LOGIN_PATH } from "../identity/login.ts";
-import { ANY_OBJECT, INTEGER, json, object, operation, type Paths, ref, TEXT, TEXTS, TIME } from "./parts.ts";
+import {
+  INTEGER,
+  json,
+  object,
+  operation,
+  type Paths,
+  publicDocument,
+  ref,
+  TEXT,
+  TEXTS,
+  TIME,
+} from "./parts.ts";
 
 function loginBody({ type, credentialField }: Verifier): JsonObject {
   const { schemas, required = [] } = identityType(type).moreLoginFields ?? {};
@@ -28,10 +39,6 @@ export const loginSchemas: Record<string, JsonObject> = {
 
 function loginOperation(summary: string, body: JsonObject): Paths[string] {
   return { post: operation({ summary, body, replies: { 200: json("The issued token.", ref("Token")) } }) };
-}
-
-export function publicDocument(summary: string, ...parameters: JsonObject[]): Paths[string] {
-  return { get: operation({ summary, parameters, replies: { 200: json("The document.", ANY_OBJECT) } }) };
 }
 
 export const loginPaths: Paths = {

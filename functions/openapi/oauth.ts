@@ -1,7 +1,6 @@
 import { GRANTS } from "../../shared/oauth/token-request.ts";
 import type { JsonObject } from "../../shared/util/json.ts";
 import { discoveryPaths } from "../http/document-paths.ts";
-import { publicDocument } from "./login.ts";
 import {
   ANY_OBJECT,
   adminOperation,
@@ -12,6 +11,7 @@ import {
   object,
   operation,
   type Paths,
+  publicDocument,
   ref,
   TEXT,
 } from "./parts.ts";

@@ -41,8 +41,12 @@ export function object(
   return { type: "object", properties, required };
 }
 
+export function listOf(items: JsonObject): JsonObject {
+  return { type: "array", items };
+}
+
 export function pageOf(item: JsonObject): JsonObject {
-  return object({ items: { type: "array", items: item }, next_cursor: nullable(TEXT) });
+  return object({ items: listOf(item), next_cursor: nullable(TEXT) });
 }
 
 export function json(description: string, schema: JsonObject): JsonObject {
@@ -87,6 +91,10 @@ export function operation({
 
 export function adminOperation(details: Operation): JsonObject {
   return { ...operation(details), security: [{ adminToken: [] }] };
+}
+
+export function publicDocument(summary: string, ...parameters: JsonObject[]): Paths[string] {
+  return { get: operation({ summary, parameters, replies: { 200: json("The document.", ANY_OBJECT) } }) };
 }
 
 export function inPath(name: string, schema: JsonObject = TEXT): JsonObject {
