@@ -42,7 +42,7 @@ const RULES: Rule[] = [
   source("gitlab"),
   source("circleci"),
   source("terraform"),
-  // Our own SPIFFE settings have always chosen the socket on the CI systems below.
+  // With one of our own SPIFFE settings, the socket is meant, even on the CI systems below.
   source("spiffe", SPIFFE_SETTINGS, (env) => isSet(env, SOURCES.spiffe.signs)),
   source("buildkite"),
   source("bitbucket"),

@@ -30,7 +30,7 @@ export function addActivityRoutes(api: AdminApi): void {
   });
   api("GET", "/refusals", "read", async (c, { services }) => {
     const given = queryOf(c);
-    // Without `all`, this route has always ignored its parameters.
+    // Without `all`, the other parameters are ignored, and so are not validated.
     if (validate(FEED_FIELDS.all, given.all, "all"))
       return jsonReply(c, await detailedFeed(services, validate(feedQuery, given)));
     return jsonReply(c, {

@@ -20,7 +20,7 @@ export function allowingFormsTo(origin: string): Record<string, string> {
   return { "content-security-policy": CONTENT_SECURITY_POLICY.replace("form-action 'self'", `$& ${origin}`) };
 }
 
-/** Every reply of the console goes through here. */
+/** Every page, asset and redirect of the console goes through here. */
 export function reply({ c }: Visit, body: string, status: number, headers: Record<string, string>): Response {
   return c.body(body, status as ContentfulStatusCode, {
     "content-type": "text/html; charset=utf-8",
