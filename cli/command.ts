@@ -4,7 +4,7 @@ import { nearestName } from "../shared/util/nearest.ts";
 
 export const EXIT = { ok: 0, failure: 1, usage: 2, refused: 3, unavailable: 4 } as const;
 
-/** Each command's module exports one of these as `run`. It returns the exit code. */
+/** Takes the arguments after the command's name, and returns the exit code. */
 export type Command = (args: string[]) => Promise<number>;
 
 /** Ends the command with a message on stderr, and no stack trace. */

@@ -44,7 +44,7 @@ export const COMMANDS_BY_USER: Record<string, Record<string, CommandEntry>> = {
     },
     "app-connections": {
       summary: "Manage app connections, and set up a cloud to trust one",
-      load: async () => ({ run: (await import("./admin/collection-commands.ts")).connections }),
+      load: async () => ({ run: (await import("./admin/connections.ts")).connections }),
     },
     inspect: {
       summary: "Decode a platform's credential, and propose a method that admits it",
@@ -54,19 +54,19 @@ export const COMMANDS_BY_USER: Record<string, Record<string, CommandEntry>> = {
   "For admins, to see who gets in and to shut them out": {
     workloads: {
       summary: "List the workloads that have logged in",
-      load: async () => ({ run: (await import("./admin/activity.ts")).workloads }),
+      load: async () => ({ run: (await import("./admin/workloads.ts")).workloads }),
     },
     refusals: {
       summary: "Show why a login failed",
-      load: async () => ({ run: (await import("./admin/activity.ts")).refusals }),
+      load: async () => ({ run: (await import("./admin/refusals.ts")).refusals }),
     },
     blocks: {
       summary: "Shut one workload out, or let it in again",
-      load: async () => ({ run: (await import("./admin/take-back.ts")).blocks }),
+      load: async () => ({ run: (await import("./admin/blocks.ts")).blocks }),
     },
     revoke: {
       summary: "Revoke issued tokens",
-      load: async () => ({ run: (await import("./admin/take-back.ts")).revoke }),
+      load: async () => ({ run: (await import("./admin/revoke.ts")).revoke }),
     },
   },
   "For admins, to govern the admins": {
@@ -84,7 +84,7 @@ export const COMMANDS_BY_USER: Record<string, Record<string, CommandEntry>> = {
     },
     admins: {
       summary: "Manage and suspend named admins",
-      load: async () => ({ run: (await import("./admin/collection-commands.ts")).admins }),
+      load: async () => ({ run: (await import("./admin/admins.ts")).admins }),
     },
     approvals: {
       summary: "Approve or reject changes under dual control",
@@ -131,7 +131,7 @@ export const COMMANDS_BY_USER: Record<string, Record<string, CommandEntry>> = {
     },
     "cluster-issuers": {
       summary: "Manage hosted issuers of self-managed clusters",
-      load: async () => ({ run: (await import("./admin/collection-commands.ts")).clusterIssuers }),
+      load: async () => ({ run: (await import("./admin/cluster-issuers.ts")).clusterIssuers }),
     },
     jwks: { summary: "Turn a cluster's PEM keys into a JWKS", load: () => import("./kubernetes/jwks.ts") },
     webhook: {

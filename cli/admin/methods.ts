@@ -9,7 +9,6 @@ import { connectionIdsOf, type Method } from "../../shared/model/configuration.t
 import { tryParseJson, withoutUndefined } from "../../shared/util/json.ts";
 import { type Command, CommandError, EXIT, usageError } from "../command.ts";
 import { readInput } from "../input.ts";
-import { REFUSAL_COLUMNS, UNVERIFIED } from "./activity.ts";
 import { bodyOf, type CollectionCommand, collectionActions, switchActions } from "./collection-actions.ts";
 import { commandGroup, type Invocation } from "./command-group.ts";
 import { CONFIG_FLAGS, translateMethod } from "./method-flags.ts";
@@ -24,6 +23,7 @@ import {
 } from "./output.ts";
 import { printPreview } from "./preview-lines.ts";
 import { ID_OR_NAME, METHODS_AT, pathOf } from "./record-ids.ts";
+import { REFUSAL_COLUMNS, UNVERIFIED } from "./refusals.ts";
 
 /** A service of an earlier version sends no health, and does not tell junk from a failure. */
 function stateOf({ disabled, health, last_error, last_failure = last_error }: Method & Health): string {

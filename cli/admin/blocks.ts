@@ -1,23 +1,9 @@
 import type { Block } from "../../shared/admin/resources/blocks.ts";
 import { type Command, CommandError, usageError } from "../command.ts";
 import { change } from "./collection-actions.ts";
-import { commandGroup, type Invocation, singleCommand } from "./command-group.ts";
+import { commandGroup, type Invocation } from "./command-group.ts";
 import { printRecord, printTable } from "./output.ts";
 import { METHOD_OPTIONS, methodIdIn } from "./record-ids.ts";
-
-// Taking access away from one token, one workload or one method's tokens.
-
-export const revoke: Command = singleCommand(
-  "revoke",
-  {
-    summary:
-      "Revokes one issued token, or all that a method has issued so far. APIs that introspect see it at once.",
-    options: { jti: "JTI", ...METHOD_OPTIONS },
-    run: async (call) =>
-      change(call, "POST", "/revocations", { jti: call.options.jti, method_id: await methodIdIn(call) }),
-  },
-  "tokenferry revoke --method ledger-ci",
-);
 
 const ID_OR_SUBJECT = "ID|SUBJECT";
 
