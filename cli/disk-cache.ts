@@ -1,10 +1,10 @@
 import { lstat, mkdir, readdir, readFile, rm } from "node:fs/promises";
 import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
-import { variable } from "../client/environment.ts";
 import type { Expiring } from "../client/token-cache.ts";
 import { writePrivateFile } from "../functions/runtime/node/private-files.ts";
 import { sha256 } from "../shared/util/digest.ts";
+import { variable } from "../shared/util/environment.ts";
 import { canonicalJson, parseTrustedObject } from "../shared/util/json.ts";
 import { showInvisible } from "../shared/util/text.ts";
 

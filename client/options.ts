@@ -1,4 +1,4 @@
-import type { Environment } from "./environment.ts";
+import type { Environment } from "../shared/util/environment.ts";
 import type { LoginError } from "./errors.ts";
 import type { SourceName } from "./sources/registry.ts";
 import type { Credential } from "./sources/source.ts";

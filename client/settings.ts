@@ -1,7 +1,7 @@
 import { generatedAudience } from "../shared/model/audiences.ts";
 import { addressKind } from "../shared/net/address.ts";
+import { type Environment, variable } from "../shared/util/environment.ts";
 import { readUrl } from "./call.ts";
-import { type Environment, variable } from "./environment.ts";
 import { misconfigured } from "./errors.ts";
 import type { ClientOptions } from "./options.ts";
 import { detectSource } from "./sources/detect.ts";

@@ -2,8 +2,8 @@ import { X509Certificate } from "node:crypto";
 import { createSecureContext, type SecureContext } from "node:tls";
 import { type Fetch, proxyAwareFetch, socketFetch } from "../outbound/fetch.ts";
 import { failureCode } from "../shared/net/upstream.ts";
+import type { Environment } from "../shared/util/environment.ts";
 import { SettingError } from "../shared/util/errors.ts";
-import type { Environment } from "./environment.ts";
 import { misconfigured } from "./errors.ts";
 
 export type { Fetch };

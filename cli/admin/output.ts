@@ -1,4 +1,5 @@
 import type { ApprovalView } from "../../shared/admin/approvals/approval-views.ts";
+import { BOOKKEEPING } from "../../shared/model/configuration.ts";
 import type { Check } from "../../shared/policy/checks.ts";
 import { canonicalJson, isObject } from "../../shared/util/json.ts";
 import { showInvisible, showInvisibleInLines } from "../../shared/util/text.ts";
@@ -63,8 +64,6 @@ export function printRecord({ warnings, ...record }: Record<string, unknown>): v
   printAligned(flatten(record).map(([path, value]) => [cell(path), cell(value)]));
   for (const warning of Array.isArray(warnings) ? warnings : []) printWarning(String(warning));
 }
-
-const BOOKKEEPING = ["version", "created_at", "updated_at"];
 
 /** One line for each field that differs. */
 export function differences(before: unknown, after: unknown): string[] {

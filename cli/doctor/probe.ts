@@ -1,7 +1,7 @@
 import { call, type Reply } from "../../client/call.ts";
-import type { Environment } from "../../client/environment.ts";
 import { LoginError } from "../../client/errors.ts";
 import type { Fetch } from "../../client/transport.ts";
+import type { Environment } from "../../shared/util/environment.ts";
 import { EXIT } from "../command.ts";
 import { Concluded, failed, notRun, type Verdict } from "./finding.ts";
 

@@ -1,5 +1,6 @@
 import * as v from "valibot";
-import { checkIssuerUrl, optionalSetting } from "../../functions/runtime/settings.ts";
+import { checkIssuerUrl } from "../../functions/runtime/settings.ts";
+import { variable } from "../../shared/util/environment.ts";
 import { line, matching, type Schema } from "../../shared/util/schema.ts";
 import { DNS_LABEL, DNS_SUBDOMAIN, IMAGE_REFERENCE } from "../../shared/webhook/names.ts";
 import { usageError } from "../command.ts";
@@ -37,7 +38,7 @@ export function optionalFlag<Output>(
 /** Spelt as the service spells its own issuer, since the two are compared as audiences. */
 export function serviceUrlFlag(value: string | undefined): string {
   if (value !== undefined) return checkIssuerUrl("--url", value.trim());
-  const url = optionalSetting(process.env, "TOKENFERRY_URL");
+  const url = variable(process.env, "TOKENFERRY_URL");
   if (url) return checkIssuerUrl("TOKENFERRY_URL", url);
   throw usageError("Set TOKENFERRY_URL, or pass --url, to the service's URL: https://id.example.com");
 }

@@ -68,7 +68,7 @@ export async function assumeRole(sts: URL, request: RoleRequest, token: string):
 }
 
 function failureOf(reply: Reply, token: string): LoginError {
-  const code = readErrorCode({ ...reply, contentType: "" }) ?? "";
+  const code = readErrorCode(reply) ?? "";
   const fact = `STS answered ${`${reply.status} ${code}`.trim()}.`;
   if (isTransient(reply) || PASSING_FAULTS.includes(code))
     return new LoginError("unavailable", fact, { retryAfterMs: retryAfterMs(reply) });

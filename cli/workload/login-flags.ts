@@ -1,6 +1,6 @@
-import { variable } from "../../client/environment.ts";
 import { type ClientOptions, type FailureKind, LoginError } from "../../client/index.ts";
 import { readSourceName } from "../../client/sources/registry.ts";
+import { variable } from "../../shared/util/environment.ts";
 import { type Command, CommandError, EXIT, type readArguments, usageError } from "../command.ts";
 import { inputName, readInput } from "../input.ts";
 

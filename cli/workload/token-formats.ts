@@ -1,6 +1,6 @@
-import { variable } from "../../client/environment.ts";
 import type { IssuedToken } from "../../client/index.ts";
 import { writePrivateFile } from "../../functions/runtime/node/private-files.ts";
+import { variable } from "../../shared/util/environment.ts";
 import { describeFault, SettingError } from "../../shared/util/errors.ts";
 import { parseTrustedObject } from "../../shared/util/json.ts";
 import { showInvisible } from "../../shared/util/text.ts";

@@ -6,8 +6,9 @@ import {
   partitionOfArn,
   partitionOfRegion,
 } from "../../shared/net/aws-partitions.ts";
+import { type Environment, variable } from "../../shared/util/environment.ts";
 import { readUrl } from "../call.ts";
-import { type Environment, firstSet, firstValue, variable } from "../environment.ts";
+import { firstSet, firstValue } from "../environment.ts";
 import { misconfigured } from "../errors.ts";
 
 const REGION_VARIABLES = ["AWS_REGION", "AWS_DEFAULT_REGION"];

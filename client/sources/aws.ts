@@ -3,8 +3,8 @@ import { ProxyFailure } from "../../outbound/proxy.ts";
 import { awsChainOptions } from "../../outbound/proxy-agent.ts";
 import { readErrorCode, xmlText } from "../../shared/identity/aws_iam/sts-reply.ts";
 import type { AwsCredentials } from "../../shared/net/aws-call.ts";
+import type { Environment } from "../../shared/util/environment.ts";
 import { call, isTransient, unreachable } from "../call.ts";
-import type { Environment } from "../environment.ts";
 import { LoginError, misconfigured, noCredential } from "../errors.ts";
 import { profileOptions, type Sts, stsFinder } from "./aws-region.ts";
 import { requireJwt } from "./jwt-text.ts";
@@ -58,7 +58,7 @@ export const awsWebIdentitySource: Source = {
         );
       const { url, headers } = await sign(sts, "", { method: "POST", headers: form, body });
       const reply = await call(proxyAwareFetch(env), "STS", url, { method: "POST", headers, body });
-      const code = readErrorCode({ ...reply, contentType: "" });
+      const code = readErrorCode(reply);
       requireSuccess(
         reply,
         "STS",

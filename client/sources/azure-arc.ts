@@ -1,6 +1,6 @@
 import { lstat, readFile } from "node:fs/promises";
+import { variable } from "../../shared/util/environment.ts";
 import { type Reply, readUrl } from "../call.ts";
-import { variable } from "../environment.ts";
 import { noCredential } from "../errors.ts";
 import { managedIdentity } from "./azure.ts";
 import type { Source } from "./source.ts";

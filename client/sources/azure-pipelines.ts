@@ -1,6 +1,6 @@
 import { proxyAwareFetch } from "../../outbound/fetch.ts";
+import { variable } from "../../shared/util/environment.ts";
 import { call, readUrl } from "../call.ts";
-import { variable } from "../environment.ts";
 import { noCredential } from "../errors.ts";
 import { requireJwt } from "./jwt-text.ts";
 import { requireSuccess } from "./platform-reply.ts";

@@ -1,5 +1,5 @@
+import { variable } from "../../shared/util/environment.ts";
 import { call, isTransient, type Reply, readUrl } from "../call.ts";
-import { variable } from "../environment.ts";
 import { noCredential } from "../errors.ts";
 import { directFetch } from "../transport.ts";
 import { requireJwt } from "./jwt-text.ts";

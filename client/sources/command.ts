@@ -1,7 +1,7 @@
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
+import type { Environment } from "../../shared/util/environment.ts";
 import { TIMEOUT_MS } from "../call.ts";
-import type { Environment } from "../environment.ts";
 
 export interface CommandFailure {
   /** Text, such as ENOENT, if the command could not start. */

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { type Environment, firstSet, variable } from "../environment.ts";
+import { type Environment, variable } from "../../shared/util/environment.ts";
+import { firstSet } from "../environment.ts";
 import { noCredential } from "../errors.ts";
 import { isSetByWebhook } from "./file.ts";
 import { SOURCE_NAMES, SOURCES, type SourceName } from "./registry.ts";

@@ -1,9 +1,10 @@
 import { createReadStream } from "node:fs";
 import { buffer } from "node:stream/consumers";
+import { type Environment, variable } from "../../shared/util/environment.ts";
 import { excerpt } from "../../shared/util/redaction.ts";
 import { decodeText } from "../../shared/util/text.ts";
 import { DIALECTS } from "../../shared/webhook/dialects.ts";
-import { type Environment, firstValue, variable } from "../environment.ts";
+import { firstValue } from "../environment.ts";
 import { misconfigured, noCredential } from "../errors.ts";
 import { requireJwt } from "./jwt-text.ts";
 import type { Source } from "./source.ts";

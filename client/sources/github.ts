@@ -1,6 +1,7 @@
 import { proxyAwareFetch } from "../../outbound/fetch.ts";
+import { type Environment, variable } from "../../shared/util/environment.ts";
 import { call, readUrl } from "../call.ts";
-import { type Environment, firstSet, variable } from "../environment.ts";
+import { firstSet } from "../environment.ts";
 import { noCredential } from "../errors.ts";
 import { requireJwt } from "./jwt-text.ts";
 import { requireSuccess } from "./platform-reply.ts";

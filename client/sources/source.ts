@@ -1,4 +1,4 @@
-import type { Environment } from "../environment.ts";
+import type { Environment } from "../../shared/util/environment.ts";
 
 /** A JWT of any type, or the fields of a signed GetCallerIdentity request. */
 export type Credential = string | { aws_signed_url: string; aws_signed_headers: Record<string, string> };

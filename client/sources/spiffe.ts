@@ -1,4 +1,4 @@
-import { type Environment, variable } from "../environment.ts";
+import { type Environment, variable } from "../../shared/util/environment.ts";
 import { LoginError, misconfigured, noCredential, shown } from "../errors.ts";
 import { type CommandFailure, outputOf } from "./command.ts";
 import { readTokenFile } from "./file.ts";

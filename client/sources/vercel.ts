@@ -1,6 +1,6 @@
 import { proxyAwareFetch } from "../../outbound/fetch.ts";
+import { type Environment, variable } from "../../shared/util/environment.ts";
 import { call } from "../call.ts";
-import { type Environment, variable } from "../environment.ts";
 import { noCredential } from "../errors.ts";
 import { readTokenFile } from "./file.ts";
 import { audiencesOf, requireJwt } from "./jwt-text.ts";

@@ -1,17 +1,10 @@
 import type { AdminSettings } from "../../shared/admin/access/bootstrap.ts";
 import type { Platform } from "../../shared/model/platform.ts";
+import { type Environment, variable } from "../../shared/util/environment.ts";
 import { SettingError } from "../../shared/util/errors.ts";
 
-/** Environment variables, or a Worker's vars and secrets. */
-export type Environment = Readonly<Record<string, string | undefined>>;
-
-/** Trimmed, because secrets often keep the line break of the file that they came from. Empty counts as unset. */
-export function optionalSetting(env: Environment, name: string): string | undefined {
-  return env[name]?.trim() || undefined;
-}
-
 export function requiredSetting(env: Environment, name: string, meaning: string): string {
-  const value = optionalSetting(env, name);
+  const value = variable(env, name);
   if (value === undefined) throw new SettingError(`${name} is not set. It must be ${meaning}.`);
   return value;
 }
@@ -37,7 +30,7 @@ export function issuerSetting(env: Environment): string {
 }
 
 export function urlSetting(env: Environment, name: string): string | undefined {
-  const value = optionalSetting(env, name);
+  const value = variable(env, name);
   return value && checkIssuerUrl(name, value);
 }
 
@@ -50,7 +43,7 @@ export function checkIssuerUrl(name: string, value: string): string {
 }
 
 export function secretSetting(env: Environment, name: string): string | undefined {
-  const value = optionalSetting(env, name);
+  const value = variable(env, name);
   if (value !== undefined && value.length < 32) {
     throw new SettingError(`${name} must have at least 32 characters. Make one with: openssl rand -hex 32`);
   }
@@ -77,7 +70,7 @@ export function adminSettings(env: Environment): AdminSettings {
 }
 
 export function flagSetting(env: Environment, name: string): boolean {
-  const value = optionalSetting(env, name)?.toLowerCase() ?? "false";
+  const value = variable(env, name)?.toLowerCase() ?? "false";
   if (!["true", "false", "1", "0"].includes(value)) throw new SettingError(`${name} must be true or false.`);
   return value === "true" || value === "1";
 }

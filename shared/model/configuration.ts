@@ -10,6 +10,9 @@ export interface Managed {
   updated_at: string;
 }
 
+/** Those of its fields that no admin sets, and that a comparison of two versions leaves out. */
+export const BOOKKEEPING = ["version", "created_at", "updated_at"];
+
 export type Binding = "dpop" | "mtls";
 
 export const TOKEN_FORMATS = ["access_token", "jwt", "jwt_svid"] as const;

@@ -5,9 +5,10 @@ import type { PublisherClass } from "../../../shared/signing/key-ledger.ts";
 import { kmsKeys } from "../../../shared/signing/kms-keys.ts";
 import { DynamoStore } from "../../../shared/store/dynamodb/dynamodb-store.ts";
 import { sharePendingTasks } from "../../../shared/util/async.ts";
+import type { Environment } from "../../../shared/util/environment.ts";
 import { credentialSettings, kmsSettings, tableSettings } from "../aws-settings.ts";
 import { createNodeFetch } from "../node/fetch.ts";
-import { deploymentSettings, type Environment } from "../settings.ts";
+import { deploymentSettings } from "../settings.ts";
 import { log } from "./log.ts";
 
 export function lambdaServices(env: Environment, Publisher?: PublisherClass): Services {

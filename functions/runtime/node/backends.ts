@@ -3,9 +3,9 @@ import { awsChainOptions } from "../../../outbound/proxy-agent.ts";
 import type { Platform } from "../../../shared/model/platform.ts";
 import type { AwsAccess } from "../../../shared/net/aws-call.ts";
 import type { Store } from "../../../shared/store/store.ts";
+import { type Environment, variable } from "../../../shared/util/environment.ts";
 import { Outage, SettingError } from "../../../shared/util/errors.ts";
 import { credentialSettings, tableSettings } from "../aws-settings.ts";
-import { type Environment, optionalSetting } from "../settings.ts";
 import type { DataFiles } from "./data-dir.ts";
 
 export type Ports = Pick<Platform, "fetch" | "now" | "coalesce" | "log">;
@@ -16,7 +16,7 @@ export async function openStore(
   files: DataFiles,
   { fetch, now, log }: Ports,
 ): Promise<Store & { close?(): Promise<void> }> {
-  if (!optionalSetting(env, "TOKENFERRY_TABLE"))
+  if (!variable(env, "TOKENFERRY_TABLE"))
     return (await import("./level-store.ts")).LevelStore.open(files.store, now, log);
   const { DynamoStore } = await import("../../../shared/store/dynamodb/dynamodb-store.ts");
   const store = new DynamoStore({
@@ -41,7 +41,7 @@ export function asSettingError(setting: string, cure: string): (error: unknown) 
 
 /** From the variables if they are set, and otherwise from wherever the AWS CLI would find them. */
 export async function awsCredentials(env: Environment): Promise<AwsAccess["credentials"]> {
-  if (optionalSetting(env, "AWS_ACCESS_KEY_ID")) {
+  if (variable(env, "AWS_ACCESS_KEY_ID")) {
     const credentials = credentialSettings(env);
     return () => credentials;
   }

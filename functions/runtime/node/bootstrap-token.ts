@@ -1,8 +1,9 @@
+import { ADMIN_TOKEN_PREFIX } from "../../../shared/admin/access/access-records.ts";
 import { isIssuedToken } from "../../../shared/admin/access/issued-token-records.ts";
 import type { Store } from "../../../shared/store/store.ts";
 import { asSettingError } from "./backends.ts";
 import { surveyDataDir } from "./data-dir/survey.ts";
-import { ADMIN_TOKEN_PREFIX, dataFiles, keptSecret, secretIn } from "./data-dir.ts";
+import { dataFiles, keptSecret, secretIn } from "./data-dir.ts";
 import { readTextFile } from "./private-files.ts";
 
 export interface BootstrapToken {

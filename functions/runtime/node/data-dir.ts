@@ -5,7 +5,6 @@ import { SettingError } from "../../../shared/util/errors.ts";
 import { readTextFile, writePrivateFile } from "./private-files.ts";
 
 export const DEFAULT_DATA_DIR = ".tokenferry";
-export const ADMIN_TOKEN_PREFIX = "tfa_";
 
 export interface DataFiles {
   store: string;

@@ -1,15 +1,15 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
+import { type Environment, variable } from "../../../shared/util/environment.ts";
 import { Outage, SettingError } from "../../../shared/util/errors.ts";
 import type { ApiServer } from "../../../shared/webhook/service-accounts.ts";
-import { type Environment, optionalSetting } from "../settings.ts";
 
 export const SERVICE_ACCOUNT_DIR = "/var/run/secrets/kubernetes.io/serviceaccount";
 
 /** The API server, as the kubelet describes it to every pod. Throws a SettingError anywhere else. */
 export async function inClusterApiServer(env: Environment, directory: string): Promise<ApiServer> {
-  const host = optionalSetting(env, "KUBERNETES_SERVICE_HOST");
-  const port = optionalSetting(env, "KUBERNETES_SERVICE_PORT") ?? "443";
+  const host = variable(env, "KUBERNETES_SERVICE_HOST");
+  const port = variable(env, "KUBERNETES_SERVICE_PORT") ?? "443";
   const url = `https://${host?.includes(":") ? `[${host}]` : host}:${port}`;
   if (!host || !URL.canParse(url)) {
     throw new SettingError(

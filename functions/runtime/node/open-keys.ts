@@ -6,10 +6,10 @@ import { KeyPublisher } from "../../../shared/signing/key-publisher.ts";
 import { liveKids } from "../../../shared/signing/key-schedule.ts";
 import { describeUnloaded, type KeyStatus } from "../../../shared/signing/key-status.ts";
 import { waitBriefly } from "../../../shared/util/async.ts";
+import { type Environment, variable } from "../../../shared/util/environment.ts";
 import { describeFault, Outage, SettingError } from "../../../shared/util/errors.ts";
 import { isoTime } from "../../../shared/util/time.ts";
 import { kmsSettings } from "../aws-settings.ts";
-import { type Environment, optionalSetting } from "../settings.ts";
 import { asSettingError, awsCredentials, type Ports } from "./backends.ts";
 import type { DataFiles } from "./data-dir.ts";
 import { keysFromFile } from "./key-file.ts";
@@ -21,7 +21,7 @@ export async function openKeys(
   ports: Ports,
   algorithm?: SigningAlgorithm,
 ): Promise<DeployedKeys> {
-  if (!optionalSetting(env, "TOKENFERRY_KMS_KEY_IDS"))
+  if (!variable(env, "TOKENFERRY_KMS_KEY_IDS"))
     return keysFromFile(files.signingKeys, ports.now, ports.log, algorithm);
   const { kmsKeys } = await import("../../../shared/signing/kms-keys.ts");
   const deployedKeys = kmsKeys({ ...kmsSettings(env), credentials: await awsCredentials(env), ...ports });
@@ -48,7 +48,7 @@ export async function algorithmNotices(
 /** On a table, this refuses keys that other instances do not share. It returns what to call before the store closes. */
 export async function startKeyRing(services: Services, env: Environment): Promise<() => Promise<void>> {
   // The embedded store's lock already keeps a second process out.
-  const stop = optionalSetting(env, "TOKENFERRY_TABLE") ? await joinTable(services, env) : async () => {};
+  const stop = variable(env, "TOKENFERRY_TABLE") ? await joinTable(services, env) : async () => {};
   // A new key's wait starts now, and not with the first request. If this fails, that request tries again.
   await services.keyRing.schedule().catch(() => undefined);
   return stop;
@@ -63,7 +63,7 @@ async function joinTable(
   const self = { id: crypto.randomUUID(), holder: `${hostname()} (process ${process.pid})` };
   await publisher
     .holdLease(self, (status) => {
-      const refusal = status.conflict ?? foreignKeys(status, optionalSetting(env, "TOKENFERRY_REPLACED_KEY"));
+      const refusal = status.conflict ?? foreignKeys(status, variable(env, "TOKENFERRY_REPLACED_KEY"));
       if (refusal) throw new SettingError(refusal);
     })
     .catch(asSettingError("TOKENFERRY_TABLE", "It must be readable and writable."));

@@ -5,18 +5,12 @@ import type { UpstreamFetch } from "../../../shared/net/upstream.ts";
 import { createServices } from "../../../shared/services.ts";
 import { KeyPublisher } from "../../../shared/signing/key-publisher.ts";
 import { sharePendingTasks } from "../../../shared/util/async.ts";
+import type { Environment } from "../../../shared/util/environment.ts";
 import type { Log } from "../../../shared/util/log.ts";
 import type { Clock } from "../../../shared/util/time.ts";
 import { allRoutes } from "../../all-routes.ts";
 import { type App, createApp } from "../../http/app.ts";
-import {
-  adminSettings,
-  checkIssuerUrl,
-  type Environment,
-  flagSetting,
-  secretSetting,
-  urlSetting,
-} from "../settings.ts";
+import { adminSettings, checkIssuerUrl, flagSetting, secretSetting, urlSetting } from "../settings.ts";
 import { openStore } from "./backends.ts";
 import { bootstrapToken } from "./bootstrap-token.ts";
 import { openDataDir } from "./data-dir/open.ts";

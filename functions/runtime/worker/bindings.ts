@@ -1,7 +1,7 @@
 import { CONFIG_OBJECT } from "../../../shared/store/kv/layout.ts";
 import type { ObjectCalls } from "../../../shared/store/kv/ports.ts";
+import type { Environment } from "../../../shared/util/environment.ts";
 import { SettingError } from "../../../shared/util/errors.ts";
-import type { Environment } from "../settings.ts";
 
 /** What wrangler.toml binds, beside the vars and secrets. */
 export interface Bindings {

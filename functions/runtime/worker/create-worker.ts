@@ -1,10 +1,10 @@
 import { createServices } from "../../../shared/services.ts";
 import type { PublisherClass } from "../../../shared/signing/key-ledger.ts";
 import { oncePer } from "../../../shared/util/bounded-map.ts";
+import type { Environment } from "../../../shared/util/environment.ts";
 import { SettingError } from "../../../shared/util/errors.ts";
 import { isoTime } from "../../../shared/util/time.ts";
 import { type App, createApp, type Routes } from "../../http/app.ts";
-import type { Environment } from "../settings.ts";
 import { type Bindings, settingsOf } from "./bindings.ts";
 import { logToConsole } from "./log.ts";
 import { type PlatformOptions, workerPlatform } from "./platform.ts";

@@ -1,9 +1,9 @@
 import * as base64url from "jose/base64url";
 import type { DeployedKeys, SigningKey } from "../../../shared/model/signing-key.ts";
 import { sha256 } from "../../../shared/util/digest.ts";
+import { type Environment, variable } from "../../../shared/util/environment.ts";
 import { SettingError } from "../../../shared/util/errors.ts";
 import { fromBase64, utf8 } from "../../../shared/util/text.ts";
-import { type Environment, optionalSetting } from "../settings.ts";
 
 /** Wrangler replaces this while it bundles: with "development" for `wrangler dev`, "production" for a deploy. */
 declare const process: { env: { NODE_ENV?: string } };
@@ -13,7 +13,7 @@ const ES256 = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
 
 /** The key in .dev.vars, so that `wrangler dev` needs no AWS account. A deployed bundle lacks the code to use it. */
 export function developmentKeys(env: Environment): DeployedKeys | undefined {
-  const setting = optionalSetting(env, SETTING);
+  const setting = variable(env, SETTING);
   if (setting === undefined) return undefined;
   if (process.env.NODE_ENV === "development") {
     let keys: SigningKey[] | undefined;

@@ -5,8 +5,9 @@ import { kmsKeys } from "../../../shared/signing/kms-keys.ts";
 import { DynamoStore } from "../../../shared/store/dynamodb/dynamodb-store.ts";
 import { KvStore } from "../../../shared/store/kv/kv-store.ts";
 import type { Store } from "../../../shared/store/store.ts";
+import { type Environment, variable } from "../../../shared/util/environment.ts";
 import { credentialSettings, kmsSettings, tableSettings } from "../aws-settings.ts";
-import { deploymentSettings, type Environment, optionalSetting } from "../settings.ts";
+import { deploymentSettings } from "../settings.ts";
 import { type Bindings, configObjectId, requiredBinding, settingsOf } from "./bindings.ts";
 import { watchRunningTasks } from "./coalesce.ts";
 import { workerFetch } from "./fetch.ts";
@@ -33,7 +34,7 @@ export function workerPlatform(bindings: Bindings, { localKeys }: PlatformOption
     ...ports,
     trustsPrivateCa: false,
     deployedKeys: localKeys?.(env) ?? keysInKms(env, ports),
-    store: optionalSetting(env, "TOKENFERRY_TABLE") ? dynamoStore(env, ports) : kvStore(bindings, env, ports),
+    store: variable(env, "TOKENFERRY_TABLE") ? dynamoStore(env, ports) : kvStore(bindings, env, ports),
   };
 }
 
@@ -55,7 +56,7 @@ function kvStore(bindings: Bindings, env: Environment, ports: Ports): Store {
     ...ports,
     kv,
     configId: configObjectId(bindings).toString(),
-    bootstrapToken: optionalSetting(env, "TOKENFERRY_ADMIN_TOKEN"),
+    bootstrapToken: variable(env, "TOKENFERRY_ADMIN_TOKEN"),
     objectNamed: (name) => objects.getByName(name),
   });
 }

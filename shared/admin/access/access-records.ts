@@ -53,6 +53,8 @@ export interface Settings {
   require_sso?: true | undefined;
 }
 
+export const ADMIN_TOKEN_PREFIX = "tfa_";
+
 export const ADMINS: Key<Admin> = "config/admin/";
 export const SETTINGS_KEY: Key<Settings> = "config/settings/settings";
 

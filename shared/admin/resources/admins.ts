@@ -16,7 +16,13 @@ import {
   validate,
 } from "../../util/schema.ts";
 import { isoTime, parseInstant } from "../../util/time.ts";
-import { ADMINS, type Admin, adminTokenKey, readSettings } from "../access/access-records.ts";
+import {
+  ADMIN_TOKEN_PREFIX,
+  ADMINS,
+  type Admin,
+  adminTokenKey,
+  readSettings,
+} from "../access/access-records.ts";
 import { RECOVERY_NAME } from "../access/actor.ts";
 import { rememberToken } from "../access/issued-token-records.ts";
 import {
@@ -178,7 +184,7 @@ export async function stageAdmin(transaction: Transaction, change: Change<Admin>
 }
 
 async function newToken(): Promise<{ token: string; token_hash: string }> {
-  const token = `tfa_${randomSecret()}`;
+  const token = ADMIN_TOKEN_PREFIX + randomSecret();
   return { token, token_hash: await sha256(token) };
 }
 

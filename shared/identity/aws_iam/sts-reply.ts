@@ -38,7 +38,7 @@ function unescaped(text = ""): string | undefined {
 }
 
 /** The code alone: STS's messages can echo the session token. */
-export function readErrorCode({ text }: UpstreamReply): string | undefined {
+export function readErrorCode({ text }: { text: string }): string | undefined {
   const code = textAt(tryParseJson(text)?.value, ["Error", "Code"]) ?? xmlText(text, "Code");
   return code !== undefined && /^[A-Za-z]{1,40}$/.test(code) ? code : undefined;
 }

@@ -1,3 +1,4 @@
+import { BOOKKEEPING } from "../../../../shared/model/configuration.ts";
 import { hasOperator, readRule } from "../../../../shared/policy/claim-rule.ts";
 import { sleep } from "../../../../shared/util/async.ts";
 import { canonicalJson, isObject, isSameJson, type JsonObject } from "../../../../shared/util/json.ts";
@@ -5,8 +6,6 @@ import { type Content, type Html, html, multiline } from "./html.ts";
 import { markDifference } from "./marks.ts";
 import { facts, folded, muted } from "./parts.ts";
 import { OPERATOR_LABELS } from "./words.ts";
-
-const BOOKKEEPING = ["version", "created_at", "updated_at"];
 
 /** Reaches each claim rule. Only a pasted key set can be deeper or larger, and it is then shown as JSON. */
 const MAX_PATH_STEPS = 3;

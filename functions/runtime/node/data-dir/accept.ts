@@ -1,6 +1,6 @@
 import { stat } from "node:fs/promises";
+import type { Environment } from "../../../../shared/util/environment.ts";
 import { SettingError } from "../../../../shared/util/errors.ts";
-import type { Environment } from "../../settings.ts";
 import { dataFiles } from "../data-dir.ts";
 import { startReceipt } from "../level/receipt.ts";
 import { FILES, type Inventory, PARTS, type Part, partsInUse, writeInventory } from "./inventory.ts";

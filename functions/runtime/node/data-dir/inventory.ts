@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import * as v from "valibot";
-import { type Environment, optionalSetting } from "../../settings.ts";
+import { type Environment, variable } from "../../../../shared/util/environment.ts";
 import { parseJsonAs, readFileIfThere, writePrivateFile } from "../private-files.ts";
 
 export const FILES = ["signing-keys.json", "secret", "admin-token"] as const;
@@ -22,7 +22,7 @@ export const SETTINGS = {
 } as const;
 
 export function partsInUse(env: Environment): Part[] {
-  return PARTS.filter((part) => part === "inventory" || !optionalSetting(env, SETTINGS[part]));
+  return PARTS.filter((part) => part === "inventory" || !variable(env, SETTINGS[part]));
 }
 
 /** In place of a fingerprint: the part was never here, because its setting was given. */

@@ -1,10 +1,11 @@
 import { createPublicKey, type JsonWebKey, verify } from "node:crypto";
 import { join } from "node:path";
+import { ADMIN_TOKEN_PREFIX } from "../../../../shared/admin/access/access-records.ts";
 import type { SigningKey } from "../../../../shared/model/signing-key.ts";
 import { sha256 } from "../../../../shared/util/digest.ts";
 import { SettingError } from "../../../../shared/util/errors.ts";
 import { decodeText } from "../../../../shared/util/text.ts";
-import { ADMIN_TOKEN_PREFIX, secretIn } from "../data-dir.ts";
+import { secretIn } from "../data-dir.ts";
 import { keysFromFile } from "../key-file.ts";
 import { readFileIfThere } from "../private-files.ts";
 import type { KeptFile } from "./inventory.ts";

@@ -1,9 +1,9 @@
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { type DeployedKeys, nameOf } from "../../../../shared/model/signing-key.ts";
+import type { Environment } from "../../../../shared/util/environment.ts";
 import { canonicalJson } from "../../../../shared/util/json.ts";
 import { isoTime } from "../../../../shared/util/time.ts";
-import type { Environment } from "../../settings.ts";
 import type { Ports } from "../backends.ts";
 import { dataFiles, makeDataDir } from "../data-dir.ts";
 import {
