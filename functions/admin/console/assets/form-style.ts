@@ -52,8 +52,7 @@ main form > .fold + .fold { margin-top: 0.5rem; }
 .api-name { float: right; color: var(--muted); font-size: 0.75rem; line-height: 1.4rem; }
 .notes p { margin-top: 0.3rem; color: var(--muted); font-size: 0.8125rem; }
 .notes code { font-size: 0.75rem; }
-.check + .api-name { float: right; color: var(--muted); font-size: 0.75rem; line-height: 1.4rem; }
-.notes p { margin-top: 0; }
+.check + .notes p { margin-top: 0; }
 .error, .notes .error { color: var(--bad); font-weight: 500; }
 .field :is([aria-invalid], .invalid input, .invalid textarea):not([type="checkbox"]) { border-color: var(--bad); box-shadow: 0 0 0 1px var(--bad); }
 .rule { display: grid; grid-template-columns: 2fr 7rem 3fr auto; align-items: start; gap: 0.5rem; margin-bottom: 0.5rem; }

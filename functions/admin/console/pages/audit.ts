@@ -1,3 +1,4 @@
+import { RECORD_READERS } from "../../../../shared/admin/backup/restore-records.ts";
 import { auditQuery, listAudit } from "../../../../shared/admin/changes/audit.ts";
 import type { AuditEntry } from "../../../../shared/admin/changes/audit-records.ts";
 import { notFound } from "../../../../shared/util/errors.ts";
@@ -41,20 +42,10 @@ const ACTIONS = asOptions(
   "reject",
   "void",
   "redeem",
+  "start",
 );
-const RESOURCES = asOptions(
-  "method",
-  "app_connection",
-  "cluster_issuer",
-  "admin",
-  "settings",
-  "approval",
-  "key_withdrawal",
-  "method_revocation",
-  "token_revocation",
-  "block",
-  "recovery",
-);
+/** Whatever can be restored has entries, and so do these three. */
+const RESOURCES = asOptions(...[...RECORD_READERS.keys(), "approval", "backup", "recovery"].sort());
 
 export function addAuditPages(pages: Pages): void {
   pages("GET", "/audit", "read", listPage);

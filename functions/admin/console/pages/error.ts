@@ -1,6 +1,6 @@
 import { type PublicError, requestIdOf } from "../../../http/app.ts";
 import { html } from "../view/html.ts";
-import { AREAS, page } from "../view/layout.ts";
+import { areaOf, page } from "../view/layout.ts";
 import { copyable, linkButton } from "../view/parts.ts";
 import { pathOf, type Visit } from "../visit.ts";
 
@@ -12,19 +12,20 @@ const TITLES: Record<number, string> = {
   503: "Unavailable",
 };
 
+/** A block and a key are shown only in their lists. */
+const RECORD_WITH_PAGE = /^\/(?:methods|connections|approvals|admins)\/\d+/;
+
 export function errorPage(visit: Visit, { status, message, headers }: PublicError): Promise<Response> {
   const path = pathOf(visit);
-  // The last, because the overview comes first, and its empty path starts every other.
-  const area = AREAS.findLast((candidate) => path.startsWith(candidate.path))?.path ?? "";
   // After an action that failed, back to the record that it was for.
-  const record = visit.c.req.method === "POST" && status !== 404 && /^\/\w+\/\d+/.exec(path)?.[0];
+  const record = visit.c.req.method === "POST" && status !== 404 && RECORD_WITH_PAGE.exec(path)?.[0];
   return page(visit, {
     title: TITLES[status] ?? "That did not work",
     lead:
       status === 412
         ? "Someone changed this after you opened it, so nothing was done. Look at it again."
         : message,
-    body: html`<p>${linkButton(visit.url(record || area), "Go back")}</p>
+    body: html`<p>${linkButton(visit.url(record || (areaOf(visit)?.path ?? "")), "Go back")}</p>
 <p class="muted">Request id ${copyable(requestIdOf(visit.c), "the request id")}</p>`,
     isNarrow: true,
     status,

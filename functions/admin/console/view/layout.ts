@@ -10,7 +10,7 @@ import { callout, link, postForm } from "./parts.ts";
 import { exactTime } from "./words.ts";
 
 /** `also` is a page of the area that lies outside its path. */
-export const AREAS = [
+const AREAS = [
   { path: "", label: "Overview", key: "o", also: "expiring" },
   { path: "/methods", label: "Methods", key: "m" },
   { path: "/workloads", label: "Workloads", key: "w", also: "blocks" },
@@ -21,6 +21,11 @@ export const AREAS = [
   { path: "/admins", label: "Admins", key: "d" },
   { path: "/keys", label: "Keys", key: "k" },
 ];
+
+export function areaOf(visit: Visit): (typeof AREAS)[number] | undefined {
+  const [, name = ""] = pathOf(visit).split("/");
+  return AREAS.find(({ path, also }) => [path.slice(1), also].includes(name));
+}
 
 export interface Page {
   title: string;
@@ -92,9 +97,8 @@ async function topBar(visit: AdminVisit): Promise<Html> {
   const { url, services } = visit;
   // The count is an ornament: a store that is down must not take the page that says so with it.
   const waiting = (await waitingApprovals(services, 100).catch(() => [])).length;
-  const [, area = ""] = pathOf(visit).split("/");
-  const links = AREAS.map(({ path, label, key, also }) => {
-    const current = attributes({ "aria-current": [path.slice(1), also].includes(area) && "true" });
+  const links = AREAS.map(({ path, label, key }) => {
+    const current = attributes({ "aria-current": path === areaOf(visit)?.path && "true" });
     const count =
       path === "/approvals" &&
       waiting > 0 &&

@@ -264,4 +264,20 @@ describe("an error page", () => {
     expect(await wayBack("/audit/99")).toBe("/console/audit");
     expect(await wayBack("/nowhere")).toBe("/console");
   });
+
+  it("leads back to a list after an action on a record that has no page", async () => {
+    const { admin } = await start();
+    const wayBack = async (path: string) =>
+      /href="([^"]*)">Go back</.exec((await admin.post(path)).markup)?.[1];
+    expect(await wayBack("/blocks/1/lift")).toBe("/console/workloads");
+    expect(await wayBack("/keys/7abc/withdraw")).toBe("/console/keys");
+    expect(await wayBack("/methods/1/disable")).toBe("/console/methods/1");
+  });
+});
+
+it("the audit page can filter by each kind of record", async () => {
+  const { admin } = await start();
+  const { markup } = await admin.get("/audit");
+  for (const kind of ["method", "suspension", "backup", "issued_token", "link_revocation", "recovery"])
+    expect(markup).toContain(`<option value="${kind}"`);
 });
