@@ -41,11 +41,13 @@ export function refusal(dataDir: string, survey: Survey): SettingError {
 ${survey.damage.map(({ problem }) => `  ${problem}`).join("\n")}
 
 To recover, put back what is missing or changed, or replace all of ${dataDir} with a copy that was taken while serve was stopped.
-Or, to go on with what is there, run this once and start again:
-
-  ${acceptCommand(dataDir, parts)}
+Or go on with what is there:
 
 ${parts.map((part) => `  ${part}: ${consequence(part, survey)}`).join("\n")}
+
+For that, run this once and start again:
+
+  ${acceptCommand(dataDir, parts)}
 
 docs/deploy/data-recovery.md explains each way.`);
 }
