@@ -31,7 +31,7 @@ const envList = (variables) => Object.entries(variables).map(([name, value]) => 
 const keysAt = async (url: string, send = fetch) => (await send(`${url}/.well-known/jwks.json`)).json();
 
 async function openPage() {
-  const manual = await openManual("deploy/helm", "tls");
+  const manual = await openManual(["deploy/helm", "deploy/helm-serve", "log-in/pods/csi-driver"], "tls");
   const { admin, cwd, ca, set } = manual;
   const ingress = { backend: undefined };
   const network = await manual.play({
@@ -179,11 +179,12 @@ async function installCsiProvider(page) {
 }
 
 async function mountThroughProvider(
-  { run, get, podsOf, cluster, kubelet, ca, proxy },
+  { set, step, run, get, podsOf, cluster, kubelet, ca, proxy },
   secretsAudience: string,
 ) {
+  set({ SECRETS_URL: "https://api.example.com/secrets" });
+  await step("csiProvider.secretsUrl");
   const csiProvider = {
-    secretsUrl: "https://api.example.com/secrets",
     secretsAudience,
     secretsCa: ca.pem,
     env: envList({ HTTPS_PROXY: proxy }),

@@ -5,13 +5,20 @@ import { fileWith } from "../../support/client-world.ts";
 import { spawnWebhook } from "../../support/in-cluster-webhook.ts";
 import { whyNotStarted } from "../../support/kubelet.ts";
 import { AZURE_PREFIX, envOf, labelledPod, podWithSidecar, sidecarOf, sized } from "../../support/pods.ts";
-import { openManual, succeeds } from "../consumers/manual.ts";
+import { fails, openManual, succeeds } from "../consumers/manual.ts";
 import { blockWith, PATIENTLY, startCluster } from "./control-plane.ts";
 import { HOST_PROCESS, NAMESPACES } from "./pod-cases.ts";
 
 // The real API server calls the webhook, and judges the pods. No kubelet runs, so no pod starts.
 
-const CONTROLLERS = ["serviceaccount", "resourcequota", "deployment", "replicaset", "job"];
+const CONTROLLERS = [
+  "serviceaccount",
+  "serviceaccount-token",
+  "resourcequota",
+  "deployment",
+  "replicaset",
+  "job",
+];
 const FOR_A_CLOUD = {
   "inject-proxy-sidecar": "",
   "aws-role-arn": "arn:aws:iam::111122223333:role/ledger",
@@ -162,6 +169,15 @@ it("kube-apiserver takes the manifests, calls the in-cluster webhook, and admits
   expect(await (await fetch(webhook.metricsUrl)).text()).toContain(
     'reviews_total{outcome="patched",namespace="ledger"} 1',
   );
+
+  // With TokenReview, the same credential stops working once its pod is gone.
+  await succeeds(
+    admin(["CLUSTER_ISSUER=$(kubectl", "token_review"].map((text) => blockWith(manual, text)).join("\n")),
+  );
+  const logIn = () => admin("tokenferry token --no-cache", env);
+  await succeeds(logIn());
+  await cluster.api("DELETE", `/api/v1/namespaces/ledger/pods/${pod.metadata.name}`);
+  await vi.waitFor(async () => expect(await fails(logIn())).toContain("refused"), PATIENTLY);
 
   const mayDo = (action: string) =>
     `kubectl auth can-i ${action} -A --as=system:serviceaccount:tokenferry:tokenferry-webhook`;

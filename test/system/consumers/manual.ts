@@ -36,13 +36,20 @@ export async function fails(running) {
 }
 
 /**
- * A reader of one page in docs/, at a new service. `steps` are the page's sh blocks.
+ * A reader of one page in docs/, or of several in a row, at a new service. `steps` are their sh blocks.
  * `where` is "public" for the issuer https://id.example.com, which a stand-in resolves, or "tls" or "http" for
  * one on loopback, which a real program can reach.
  */
-export async function openManual(page: string, where: "public" | "tls" | "http", serverOptions = {}) {
+export async function openManual(
+  pages: string | string[],
+  where: "public" | "tls" | "http",
+  serverOptions = {},
+) {
   expect(existsSync(join(TOOLS, "bin")), `${TOOLS} is missing: see docs/contribute/testing.md`).toBe(true);
-  const text = readFileSync(`docs/${page}.md`, "utf8");
+  const text = [pages]
+    .flat()
+    .map((page) => readFileSync(`docs/${page}.md`, "utf8"))
+    .join("\n");
   const steps = [...text.matchAll(/^```sh\n(.*?)^```/gms)].map(([, block]) => block);
 
   const [ca, github] = await Promise.all([createCa("test"), playGitHub()]);
