@@ -13,8 +13,8 @@ import { startTestService } from "../support/service.ts";
 import { ACCOUNT } from "../support/workloads.ts";
 import { TOOLS } from "../system/consumers/manual.ts";
 
-const page = readFileSync("docs/log-in/from-aws.md", "utf8");
-const recipe = /```python\n(.*?)```/s.exec(page)[1];
+const recipe = /```python\n(.*?)```/s.exec(readFileSync("docs/log-in/aws-without-the-command.md", "utf8"))[1];
+const reference = readFileSync("docs/reference/types/aws_iam.md", "utf8");
 
 /** The recipe only signs for `origin`. The stand-in plays that host inside the service's process. */
 async function setUp(python: string, region: string, partition: string, origin: string) {
@@ -22,8 +22,15 @@ async function setUp(python: string, region: string, partition: string, origin: 
   const service = await forThisTest(startTestService({ hosts: { [origin]: sts.handle } }));
   const { url } = await serve(behindCloudflare(service));
   const role = `arn:${partition}:iam::${ACCOUNT}:role/ledger-etl`;
-  await service.client.createMethod("aws_iam", { allowed_arns: [role], expected_audience: url }, { id: 201 });
-  const env = { ...awsKeys(sts.assumeRole({ account: ACCOUNT, role: "ledger-etl" })), TOKENFERRY_URL: url };
+  const method = await service.client.createMethod("aws_iam", {
+    allowed_arns: [role],
+    expected_audience: url,
+  });
+  const env = {
+    ...awsKeys(sts.assumeRole({ account: ACCOUNT, role: "ledger-etl" })),
+    TOKENFERRY_URL: url,
+    TOKENFERRY_CLIENT_ID: method.client_id,
+  };
   return {
     role,
     run: (script, more) => runFenced(["-c", script], { ...env, ...more }, { command: [python] }),
@@ -59,7 +66,7 @@ it("the Python recipe would be turned away without its User-Agent", async () => 
 it.each(AWS_PARTITIONS)(
   "the page and the console's script have the domain of $name",
   ({ name, regionPrefix, domain }) => {
-    expect(page).toContain(
+    expect(reference).toContain(
       `| \`${name}\` | ${regionPrefix ? `\`${regionPrefix}*\`` : "All others"} | \`${domain}\` |`,
     );
     const config = { allowed_arns: [`arn:${name}:iam::${ACCOUNT}:role/etl`] };

@@ -1,73 +1,144 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { type StandIns, startStandIns } from "../../cli/demo/stand-ins/all.ts";
-import { createCa } from "../support/certificates.ts";
+import { describe, expect, test } from "vitest";
+import { parse } from "yaml";
+import { runStep } from "../support/action-runner.ts";
+import { fileWith } from "../support/client-world.ts";
+import { buildkite } from "../support/job-platforms.ts";
 import { forThisTest } from "../support/lifetime.ts";
+import {
+  azureAppService,
+  azureImds,
+  githubTokenService,
+  googleMetadata,
+  stsWebIdentity,
+} from "../support/platforms.ts";
 import { startTestService } from "../support/service.ts";
+import { workloadApi } from "../support/workload-api.ts";
+import { blocksOf, expectToken, follow, GUIDES } from "./first-logins.ts";
+
+// The blocks that need curl, jq or a platform's own program are in identity-recipes.full.test.ts.
 
 const DOCS = new URL("../../docs/", import.meta.url);
 const read = (path: string) => readFileSync(new URL(path, DOCS), "utf8");
 
-const FIRST_LOGINS = {
-  k8s_sa: ["kubernetes"],
-  aws_iam: ["aws"],
-  gcp_iam: ["google-cloud"],
-  azure_msi: ["azure"],
-  oidc_generic: ["any-oidc-issuer", "github-actions", "gitlab"],
-  spiffe: ["spiffe"],
-};
-
 const PAGES = readdirSync(new URL("reference/types/", DOCS)).map((file) => {
-  const recipes = FIRST_LOGINS[file.replace(".md", "")].map((name) => `log-in/from-${name}.md`);
-  const text = [`reference/types/${file}`, ...recipes].map(read).join("\n");
+  const text = read(`reference/types/${file}`);
   return { file, text, type: /^# .*\(`(\w+)`\)/.exec(text)?.[1] };
 });
 
-/** The only warnings that a recipe may earn, by the method's name. Its page explains them. */
-const WARNINGS = { "ledger-spiffe": [expect.stringContaining("goes stale")] };
+/** The pod of from-kubernetes.md, with the file that a kubelet would project. */
+async function podLogsIn({ service, podFile, logsIn }) {
+  await logsIn("tokenferry token", { TOKENFERRY_TOKEN_FILE: await podFile(service.issuer) });
+}
 
-const ADMIN_COMMAND =
-  /^curl (?:-X (\w+) )?"\$TOKENFERRY_URL\/workload-identity(\S+)" \\\n +-H "Authorization: Bearer \$TOKENFERRY_ADMIN_TOKEN"[\s\\]+-d (?:'([^']+)'|@- <<EOF\n(.+?)\nEOF)$/gms;
+/** For each guide, the blocks that log in with the command or the Action. */
+const LOGINS = {
+  kubernetes: (reader) => ({ "exec ledger-api -- tokenferry token": () => podLogsIn(reader) }),
+  "kubernetes by keys": (reader) => ({ "has the id 1": () => podLogsIn(reader) }),
 
-let standIns: StandIns;
-/** What the pages' provider commands would have put in the shell. */
-let providerVariables: Record<string, string>;
+  aws: (reader) => ({
+    "export TOKENFERRY_URL": (block) => reader.logsIn(block, reader.env),
+    "AWS_PROFILE=etl": (block) => {
+      const keys = Object.entries(reader.env).map(([name, value]) => `${name.toLowerCase()} = ${value}`);
+      const AWS_SHARED_CREDENTIALS_FILE = fileWith(["[etl]", "region = eu-west-1", ...keys].join("\n"));
+      return reader.logsIn(block, { AWS_SHARED_CREDENTIALS_FILE });
+    },
+    "--source aws-web-identity": async (block) =>
+      reader.logsIn(block, (await stsWebIdentity(reader, reader.principal)).env),
+  }),
 
-beforeAll(async () => {
-  standIns = await startStandIns();
-  providerVariables = {
-    CLUSTER_ISSUER: "https://kubernetes.default.svc.cluster.local",
-    API_SERVER: "https://10.0.0.1:6443",
-    CLUSTER_CA: btoa((await createCa("kubernetes", 3650)).pem),
-    CLUSTER_KEYS: JSON.stringify(standIns.kubernetes.keys.jwks()),
-    REVIEWER_TOKEN: standIns.kubernetes.reviewerToken,
-    ACCOUNT_ISSUER: `https://${crypto.randomUUID()}.tokens.sts.global.api.aws`,
-    TENANT_ID: standIns.azure.tenantId,
-    APP_ID: crypto.randomUUID(),
-    OBJECT_ID: crypto.randomUUID(),
-    VAULT_ISSUER: "https://vault.example.com:8200/v1/identity/oidc",
-    ENTITY_ID: crypto.randomUUID(),
-    BUNDLE: JSON.stringify(standIns.spiffe.bundle(), null, 4),
-  };
+  google: (reader) => ({
+    "export TOKENFERRY_URL": async (block) => reader.logsIn(block, (await googleMetadata(reader)).env),
+  }),
+
+  azure: (reader) => ({
+    async "export TOKENFERRY_URL"(block) {
+      for (const play of [azureImds, azureAppService]) {
+        const { AZURE_CLIENT_ID, ...env } = (await play(reader)).env;
+        await reader.logsIn(block, { ...env, MANAGED_IDENTITY_ID: AZURE_CLIENT_ID });
+      }
+    },
+  }),
+
+  spiffe: (reader) => ({
+    "export TOKENFERRY_URL": async (block) =>
+      reader.logsIn(block.replace("/run/spire/agent.sock", (await workloadApi(reader)).path)),
+    "--token-file": async (block) =>
+      reader.logsIn(block.replace(/\/run\/\S+/, fileWith(await reader.svid(reader.service.issuer)))),
+  }),
+
+  github: (reader) => ({
+    async "id: login"(block) {
+      const variables = {
+        TOKENFERRY_URL: reader.service.issuer,
+        TOKENFERRY_CLIENT_ID: reader.method.client_id,
+      };
+      const job = parse(block.replace(/\$\{\{ vars\.(\w+) \}\}/g, (_match, name) => variables[name])).jobs
+        .deploy;
+      expect(job.permissions).toEqual({ "id-token": "write" });
+      async function run(claims) {
+        const oidc = { token: ({ audience }) => reader.issue(audience, claims) };
+        return runStep(job.steps[0].with, (await githubTokenService({ oidc })).env);
+      }
+
+      const subjects = [...read("log-in/from-github-actions.md").matchAll(/`(repo:acme\S+)` \|/g)];
+      expect(subjects).toHaveLength(2);
+      for (const [, sub] of subjects) expectToken((await run({ sub })).outputs.token, reader.method);
+      expect((await run({ repository_id: "23" })).code).toBe(1);
+    },
+  }),
+
+  gitlab: (reader) => ({
+    async "tokenferry exec"(block) {
+      const { id_tokens, script } = parse(block).deploy;
+      const [[name, { aud }]] = Object.entries(id_tokens);
+      expect(aud).toBe("$TOKENFERRY_AUDIENCE");
+      await reader.logsIn(script[0], {
+        GITLAB_CI: "true",
+        [name]: await reader.issue(reader.method.audience),
+      });
+    },
+  }),
+
+  async "other CI"(reader) {
+    const { env } = await buildkite(reader);
+    return {
+      async "request-token | tokenferry inspect"(block) {
+        const { expected_audience: _, ...config } = JSON.parse(await reader.admin(`${block} --json`, env))
+          .method.config;
+        const applied = blocksOf("other CI").find(({ text }) => text.includes("tokenferry apply")).text;
+        expect(parse(/<<'YAML'\n(.*)YAML/s.exec(applied)[1]).methods[0].config).toEqual(config);
+      },
+      BUILDKITE_OIDC_TOKEN_CLAIMS(block) {
+        const [step] = parse(block).steps;
+        return reader.logsIn(step.command, { ...env, ...step.env });
+      },
+    };
+  },
+
+  // The full test runs this block, and the logins, with the real Vault.
+  vault: () => ({ "vault policy write": () => undefined }),
+};
+
+test.each(Object.keys(GUIDES))("the guide for %s leads from a new service to a token", async (guide) => {
+  const reader = await follow(guide, LOGINS[guide]);
+
+  // The page ends by switching the method to a bundle endpoint.
+  if (guide === "spiffe") await reader.logsIn("tokenferry token", (await workloadApi(reader)).env);
+
+  // The command that the prose gives for finding a method's audience.
+  const prose = GUIDES[guide].pages.map((page) => read(`log-in/${page}.md`)).join("\n");
+  for (const [, command] of prose.matchAll(/`(tokenferry methods get \S+)`/g))
+    expect((await reader.admin(command)).split(/\s+/).join(" ")).toContain(
+      ` audience ${reader.method.audience} `,
+    );
 });
-afterAll(() => standIns.stop());
 
-/** Expands an unquoted here-document as a shell does. */
-function expand(text: string, variables: Record<string, string>) {
-  return text.replace(/\\([\\$`])|\$(\w+)/g, (_match, escaped, name) => {
-    const value = escaped ?? variables[name];
-    if (value === undefined) throw new Error(`This test has no value for $${name}.`);
-    return value;
-  });
-}
-
-function adminCommands(text: string, variables: Record<string, string>) {
-  return [...text.matchAll(ADMIN_COMMAND)].map(([, verb = "POST", path, quoted, hereDocument]) => ({
-    verb,
-    path,
-    body: JSON.parse(quoted ?? expand(hereDocument, variables)),
-  }));
-}
+test("every first-login page is in a guide", () => {
+  const followed = Object.values(GUIDES).flatMap(({ pages }) => pages.map((page) => `${page}.md`));
+  const pages = readdirSync(new URL("log-in/", DOCS)).filter((name) => name.startsWith("from-"));
+  expect(followed).toEqual(expect.arrayContaining(pages));
+});
 
 /** The names in the first column of the table under a heading. */
 function namesUnder(heading: string, text: string) {
@@ -86,25 +157,9 @@ async function configFieldsByType(client) {
 }
 
 describe.each(PAGES)("docs/reference/types/$file", ({ text, type }) => {
-  test("its admin commands succeed on a new server, and its logins name the methods they made", async () => {
-    const { client, issuer } = await forThisTest(startTestService());
-    const commands = adminCommands(text, { ...providerVariables, TOKENFERRY_URL: issuer });
-    // A command in a form that the pattern misses would otherwise go untested.
-    expect(commands).toHaveLength(text.split("$TOKENFERRY_ADMIN_TOKEN").length - 1);
-
-    const methods = [];
-    for (const { verb, path, body } of commands) {
-      const reply = await client.admin(verb, path, body);
-      expect(reply.status, reply.text).toBe(verb === "POST" ? 201 : 200);
-      if (!path.startsWith("/methods")) continue;
-      expect(reply.body.warnings).toEqual(WARNINGS[body.name] ?? []);
-      methods.push(reply.body);
-    }
-    expect(methods[0].type).toBe(type);
-
-    const loginIds = [...text.matchAll(/method_id\\?": (\d+)/g)].map(([, id]) => Number(id));
-    expect(loginIds).toContain(methods[0].id);
-    expect(methods.map(({ id }) => id)).toEqual(expect.arrayContaining(loginIds));
+  test("it has a guide, and no command that would go untested", () => {
+    expect(Object.values(GUIDES).map((guide) => guide.type)).toContain(type);
+    expect(text).not.toContain("```sh");
   });
 
   test("its table, with the shared options, lists the type's config fields", async () => {

@@ -1,5 +1,6 @@
 import { decodeJwt } from "jose";
 import { expect, it, vi } from "vitest";
+import { parsePage } from "../../docs/pages.ts";
 import { fileWith } from "../../support/client-world.ts";
 import { labelledPod } from "../../support/pods.ts";
 import { tlsFetch } from "../../support/tls-fetch.ts";
@@ -9,7 +10,7 @@ import { blockWith, PATIENTLY, startCluster } from "./control-plane.ts";
 // The real API server signs and reviews the tokens. No kubelet runs, so the test asks for them as one would.
 
 /** `verdict` is a login's status, and the reason that admins see. */
-function loginsAt({ service, ca }, { url }) {
+function loginsAt({ service, ca }, { url }, app_connection_id: number) {
   const post = (path: string, body, headers = {}) =>
     tlsFetch({ ca: ca.pem })(`${service.url}/workload-identity/${path}`, {
       method: "POST",
@@ -24,7 +25,7 @@ function loginsAt({ service, ca }, { url }) {
       {
         name: crypto.randomUUID(),
         type: "k8s_sa",
-        app_connection_id: 42,
+        app_connection_id,
         config: { issuer: url, ca_cert_pem: ca.pem, ...rules, ...config },
       },
       { authorization: `Bearer ${service.adminToken}` },
@@ -49,22 +50,46 @@ it("pods log in by kube-apiserver's TokenReview and by its keys, as the page say
   const manual = await openManual("log-in/from-kubernetes", "tls");
   const { admin, service, ca } = manual;
   const cluster = await startCluster(manual, ["serviceaccount-token"], (url) => url);
-  const { method, verdict, becomes } = loginsAt(manual, cluster);
-  const blocks = ["create serviceaccount reviewer", '"id": 101', "kind: Pod", '"id": 102'];
-  await succeeds(admin(blocks.map((text) => blockWith(manual, text)).join("\n")));
-  const [BY_REVIEW, BY_PASTED_KEYS] = [101, 102];
+  const byKeys = parsePage("docs/log-in/kubernetes-without-tokenreview.md").all("code");
+  const setUp = [
+    ...["create serviceaccount reviewer", "CLUSTER_CA=", "tokenferry apply"].map((text) =>
+      blockWith(manual, text),
+    ),
+    ...byKeys.filter(({ lang }) => lang === "sh").map(({ text }) => text),
+  ];
+  await succeeds(admin(setUp.join("\n")));
+  const named = async (name: string) =>
+    JSON.parse(await succeeds(admin(`tokenferry methods get ${name} --json`)));
+  const { id: BY_REVIEW, client_id, app_connection_id } = await named("ledger-k8s");
+  const { id: BY_PASTED_KEYS } = await named("ledger-k8s-offline");
+  const { method, verdict, becomes } = loginsAt(manual, cluster, app_connection_id);
 
+  const createPod = blockWith(manual, "kind: Pod").replace(/(?<=TOKENFERRY_CLIENT_ID=)\S+/, client_id);
+  const withoutPod = blockWith(manual, "--token-file");
+  const printed = await succeeds(admin(`${createPod}\n${withoutPod}`, { IMAGE: "tokenferry" }));
+  expect(decodeJwt(printed.split("\n").at(-1)).workload.subject).toBe(
+    "system:serviceaccount:ledger:ledger-api",
+  );
+
+  // The pod's own variables, with its projected file in a scratch folder.
   const pod = (await cluster.api("GET", "/api/v1/namespaces/ledger/pods/ledger-api")).body;
   const token = await cluster.tokenFor(pod);
-  const login = blockWith(manual, '"method_id": 101').replace(
-    "/var/run/secrets/tokenferry/token",
-    fileWith(token),
+  const [{ env, volumeMounts }] = pod.spec.containers;
+  const ofPod = Object.fromEntries(env.map(({ name, value }) => [name, value]));
+  expect(ofPod.TOKENFERRY_TOKEN_FILE).toBe(
+    `${volumeMounts[0].mountPath}/${pod.spec.volumes[0].projected.sources[0].serviceAccountToken.path}`,
   );
-  expect(decodeJwt(JSON.parse(await succeeds(admin(login))).cv_jwt).workload).toMatchObject({
-    subject: "system:serviceaccount:ledger:ledger-api",
-    pod: "ledger-api",
-    pod_uid: pod.metadata.uid,
-  });
+  const inPod = (script: string) =>
+    succeeds(admin(script, { ...ofPod, TOKENFERRY_TOKEN_FILE: fileWith(token) }));
+  const byCommand = await inPod(blockWith(manual, "exec ledger-api").split(" -- ")[1]);
+  const byCurl = JSON.parse(await inPod(blockWith(manual, "k8s_token"))).cv_jwt;
+  for (const issued of [byCommand, byCurl]) {
+    expect(decodeJwt(issued).workload).toMatchObject({
+      subject: "system:serviceaccount:ledger:ledger-api",
+      pod: "ledger-api",
+      pod_uid: pod.metadata.uid,
+    });
+  }
   expect(await verdict(BY_PASTED_KEYS, token)).toBe("200");
   for (const audiences of [[], ["https://other.example"]])
     expect(await verdict(BY_REVIEW, await cluster.tokenFor(pod, { audiences }))).toBe("401 wrong_audience");
