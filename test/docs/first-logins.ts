@@ -1,5 +1,5 @@
 import { writeFileSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { decodeJwt } from "jose";
 import { expect } from "vitest";
 import { startAzure } from "../../cli/demo/stand-ins/azure.ts";
@@ -8,9 +8,8 @@ import { startKubernetes } from "../../cli/demo/stand-ins/kubernetes.ts";
 import { epochSeconds, KeySet, signJwt } from "../../cli/demo/stand-ins/signing-keys.ts";
 import { startSpiffe } from "../../cli/demo/stand-ins/spiffe.ts";
 import { startSts } from "../../cli/demo/stand-ins/sts.ts";
-import { shellQuoted } from "../../shared/util/text.ts";
 import { createCa } from "../support/certificates.ts";
-import { scratchDir } from "../support/cli.ts";
+import { installCommand, scratchDir } from "../support/cli.ts";
 import { fileWith, runFenced } from "../support/client-world.ts";
 import { GITHUB } from "../support/github.ts";
 import { forThisTest } from "../support/lifetime.ts";
@@ -202,7 +201,7 @@ export async function follow(guide: string, stepsOf) {
   const cwd = scratchDir();
   const program = (name: string, script: string) =>
     writeFileSync(join(cwd, name), `#!/bin/sh\n${script}\n`, { mode: 0o755 });
-  program("tokenferry", `exec ${[process.execPath, resolve("cli/main.ts")].map(shellQuoted).join(" ")} "$@"`);
+  installCommand(cwd);
   program("deploy.sh", 'echo "$TOKENFERRY_TOKEN"');
   const common = {
     ...(await startFence(ca, platform.workloadHosts)),

@@ -1,11 +1,9 @@
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path/posix";
 import { expect, it } from "vitest";
-import { PAGES, parsePage } from "./pages.ts";
+import { CODE_FOLDERS, codeFiles, PAGES, parsePage } from "./pages.ts";
 
-const CODE_FOLDERS =
-  "action bench cli client examples functions infra integrations outbound scripts shared test";
-const SOURCE_PATH = new RegExp(`(?<=[\` ])(?:${CODE_FOLDERS.replaceAll(" ", "|")})/[\\w./-]*[\\w/]`, "g");
+const SOURCE_PATH = new RegExp(`(?<=[\` ])(?:${CODE_FOLDERS.join("|")})/[\\w./-]*[\\w/]`, "g");
 const MANUAL_PATH = /(?<![\w/.-])docs\/[\w./-]*[\w/]/g;
 const LONGEST_PAGE_LINES = 210;
 
@@ -69,16 +67,9 @@ it("the manual names only files and folders that exist", () => {
 });
 
 it("messages, comments and configuration name only pages that exist", () => {
-  const filesIn = (folder: string, recursive: boolean) =>
-    readdirSync(folder, { recursive, withFileTypes: true })
-      .filter((entry) => entry.isFile())
-      .map(({ parentPath, name }) => join(parentPath, name));
-  const named = [
-    ...filesIn(".", false),
-    ...CODE_FOLDERS.split(" ").flatMap((folder) => filesIn(folder, true)),
-  ]
-    .filter((file) => /\.(ts|m?js|go|toml|ya?ml|txt)$/.test(file))
-    .flatMap((file) => (readFileSync(file, "utf8").match(MANUAL_PATH) ?? []).map((page) => ({ file, page })));
+  const named = codeFiles().flatMap(({ file, text }) =>
+    (text.match(MANUAL_PATH) ?? []).map((page) => ({ file, page })),
+  );
   expect(named).toContainEqual({ file: "vitest.config.ts", page: "docs/contribute/testing.md" });
   expect(named.filter(({ page }) => !existsSync(page))).toEqual([]);
 });

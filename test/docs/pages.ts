@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path/posix";
 import GithubSlugger from "github-slugger";
 import { Marked } from "marked";
 
@@ -20,3 +21,16 @@ export function parsePage(path: string, text = readFileSync(path, "utf8")) {
 export const PAGES = ["README.md", ...readdirSync("docs", { recursive: true }).map((name) => `docs/${name}`)]
   .filter((path) => path.endsWith(".md"))
   .map((path) => parsePage(path));
+
+export const CODE_FOLDERS =
+  "action bench cli client examples functions infra integrations outbound scripts shared test".split(" ");
+
+/** The source, the tests and the configuration, each with its text. */
+export function codeFiles() {
+  const filesIn = (folder: string, recursive: boolean) =>
+    readdirSync(folder, { recursive, withFileTypes: true })
+      .filter((entry) => entry.isFile() && /\.(ts|m?js|go|toml|ya?ml|txt)$/.test(entry.name))
+      .map(({ parentPath, name }) => join(parentPath, name));
+  const files = [...filesIn(".", false), ...CODE_FOLDERS.flatMap((folder) => filesIn(folder, true))];
+  return files.map((file) => ({ file, text: readFileSync(file, "utf8") }));
+}

@@ -1,10 +1,9 @@
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { expect } from "vitest";
-import { shellQuoted } from "../../../shared/util/text.ts";
 import { createCa } from "../../support/certificates.ts";
-import { runCli, scratchDir, spawnCli } from "../../support/cli.ts";
+import { installCommand, runCli, scratchDir, spawnCli } from "../../support/cli.ts";
 import { fence, fileWith } from "../../support/client-world.ts";
 import { playGitHub } from "../../support/github.ts";
 import { forThisTest } from "../../support/lifetime.ts";
@@ -58,8 +57,7 @@ export async function openManual(
   const service = await forThisTest(startTestService({ hosts: github.hosts, ...place, ...serverOptions }));
 
   const cwd = scratchDir();
-  const launcher = `#!/bin/sh\nexec ${[process.execPath, resolve("cli/main.ts")].map(shellQuoted).join(" ")} "$@"\n`;
-  writeFileSync(join(cwd, "tokenferry"), launcher, { mode: 0o755 });
+  installCommand(cwd);
   const caFile = fileWith(ca.pem, "ca.pem");
   const caVariables = [
     "NODE_EXTRA_CA_CERTS",
