@@ -56,7 +56,7 @@ csiProvider:
   seLinuxOptions: {}
   resources:
     requests: { cpu: 50m, memory: 96Mi }
-    # When every pod of a node mounts the largest secrets at once, it needs about 350 MiB.
+    # The limit leaves room for every pod of a node to mount the largest secrets at once.
     limits: { memory: 512Mi }
   env: []
   nodeSelector: { kubernetes.io/os: linux }
