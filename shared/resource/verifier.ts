@@ -159,8 +159,11 @@ export function createVerifier(options: VerifierOptions): TokenVerifier {
   }
 
   return {
-    verify: (request, demands = {}) =>
-      verify(request, demands).catch((cause: unknown) => {
+    async verify(request, demands = {}) {
+      // Node's own request is the API's mistake, which must not look like an outage.
+      if (typeof request?.headers?.get !== "function")
+        throw new TypeError("verify needs a Fetch API Request, whose headers are a Headers object.");
+      return verify(request, demands).catch((cause: unknown) => {
         if (cause instanceof RequestError) throw new TokenError(cause);
         // We could not tell, which is not the caller's fault and no reason to let it in.
         const outage = {
@@ -170,7 +173,8 @@ export function createVerifier(options: VerifierOptions): TokenVerifier {
           headers: { "retry-after": "2" },
         };
         throw Object.assign(new TokenError(outage), { cause });
-      }),
+      });
+    },
   };
 }
 

@@ -59,6 +59,13 @@ async function verdict(api, headers, url = DB_SECRET) {
 
 const bearer = (token: string) => ({ authorization: `Bearer ${token}` });
 
+it("tells an API that passes Node's own request of its mistake, and does not call that an outage", async () => {
+  const verifier = createVerifier({ issuer: "https://id.example.com", audience: AUDIENCE });
+  await expect(verifier.verify({ method: "GET", url: "/", headers: bearer("x") })).rejects.toStrictEqual(
+    new TypeError("verify needs a Fetch API Request, whose headers are a Headers object."),
+  );
+});
+
 describe("the secrets API", () => {
   it("gives a secret only to a workload with its scope", async () => {
     const world = await setUp();
