@@ -6,6 +6,7 @@ import { DEFAULT_DATA_DIR, dataFiles } from "../functions/runtime/node/data-dir.
 import type { TlsOptions } from "../functions/runtime/node/http-server.ts";
 import { type RunningServer, startServer } from "../functions/runtime/node/server.ts";
 import { logToStderr } from "../functions/runtime/node/stdout-log.ts";
+import { variable } from "../shared/util/environment.ts";
 import { PemError, readPublicPem } from "../shared/util/pem.ts";
 import { showInvisible } from "../shared/util/text.ts";
 import {
@@ -116,10 +117,17 @@ async function readTls(
 
 function greeting({ url, issuer, adminToken, adminTokenIsNew }: RunningServer, dataDir: string): string {
   const listening = `Tokenferry is listening on ${url}${issuer === url ? "" : `, as ${issuer}`}`;
-  if (!adminTokenIsNew) return listening;
+  if (!adminTokenIsNew) {
+    // The commands read the same variable, so a shell may hold one that was never meant for this service.
+    const isFromSetting = adminToken === variable(process.env, "TOKENFERRY_ADMIN_TOKEN");
+    const place = isFromSetting
+      ? "the value of TOKENFERRY_ADMIN_TOKEN"
+      : `in ${dataFiles(dataDir).adminToken}`;
+    return adminToken ? `${listening}\nThe bootstrap admin token is ${place}` : listening;
+  }
   return `${listening}
 
-The admin token is new. It is shown only now, and kept in ${dataFiles(dataDir).adminToken}
+The admin token is new. Later starts do not print it, but it stays in ${dataFiles(dataDir).adminToken}
 
   export TOKENFERRY_URL=${url}
   export TOKENFERRY_ADMIN_TOKEN=${adminToken}

@@ -1,4 +1,6 @@
+import { existsSync } from "node:fs";
 import { stat } from "node:fs/promises";
+import { join } from "node:path";
 import type { Environment } from "../../../../shared/util/environment.ts";
 import { SettingError } from "../../../../shared/util/errors.ts";
 import { dataFiles } from "../data-dir.ts";
@@ -10,9 +12,13 @@ import { completed, type Survey, surveyDataDir } from "./survey.ts";
 
 /** Lets the next start take the named parts as they are. Returns what that means, in lines. */
 export async function acceptParts(dataDir: string, named: Part[], env: Environment): Promise<string[]> {
+  const advice = "Pass the --data-dir that tokenferry serve uses.";
   const owner = await stat(dataDir).catch(() => {
-    throw new SettingError(`There is no ${dataDir}. Pass the --data-dir that tokenferry serve uses.`);
+    throw new SettingError(`There is no ${dataDir}. ${advice}`);
   });
+  // "Nothing to accept" in the wrong folder would pass for a replaced admin token.
+  if (!PARTS.some((part) => existsSync(join(dataDir, part))))
+    throw new SettingError(`${dataDir} holds none of Tokenferry's files. ${advice}`);
   if (process.getuid?.() === 0 && owner.uid !== 0)
     throw new SettingError(`Run this as the owner of ${dataDir}, who could not read files that root writes.`);
 

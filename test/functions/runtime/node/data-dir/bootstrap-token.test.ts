@@ -1,8 +1,8 @@
-import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { acceptParts } from "../../../../../functions/runtime/node/data-dir/accept.ts";
-import { spawnServe } from "../../../../support/cli.ts";
+import { runCli, scratchDir, spawnServe } from "../../../../support/cli.ts";
 import { createClient } from "../../../../support/client.ts";
 import { newDir, withServer } from "./world.ts";
 
@@ -67,4 +67,26 @@ it("warns of a token that it may have issued and forgotten, but not of its own o
   expect(notices[0]).not.toContain("tfa_");
   expect(await noticesWith(readFileSync(join(dataDir, "admin-token"), "utf8").trim())).toEqual([]);
   expect(await noticesWith("t".repeat(32))).toEqual([]);
+});
+
+it("says at each start where the bootstrap token comes from, and never what it is", async () => {
+  const dataDir = newDir();
+  await withServer(dataDir, async () => undefined);
+  for (const [env, place] of [
+    [{}, `in ${join(dataDir, "admin-token")}`],
+    [{ TOKENFERRY_ADMIN_TOKEN: "x".repeat(32) }, "the value of TOKENFERRY_ADMIN_TOKEN"],
+  ]) {
+    const serve = await spawnServe(dataDir, [], { env });
+    serve.child.kill("SIGTERM");
+    const { stderr } = await serve.ended;
+    expect(stderr).toContain(`The bootstrap admin token is ${place}\n`);
+    expect(stderr).not.toMatch(/tfa_|xxxx/);
+  }
+});
+
+it("does not seem to replace the token of a folder that is no data directory", async () => {
+  const cwd = scratchDir();
+  const { code, stderr } = await runCli(["serve", "--data-dir", "", "--accept", "admin-token"], { cwd });
+  expect([code, stderr]).toEqual([2, expect.stringContaining("holds none of Tokenferry's files")]);
+  expect(readdirSync(cwd)).toEqual([]);
 });
