@@ -75,7 +75,7 @@ export function loginSlot(url: string): Promise<Slot<string> | undefined> {
 
 function noToken(): never {
   throw usageError(
-    "Set TOKENFERRY_ADMIN_TOKEN to an admin token, and nothing else, or run tokenferry login.",
+    "Set TOKENFERRY_ADMIN_TOKEN to an admin token, with no other text, or run tokenferry login. If the token is lost, see docs/administer/lost-access.md.",
   );
 }
 

@@ -27,6 +27,7 @@ export async function tour(service: Service, standIns: StandIns): Promise<void> 
 
   const connection = await create<Connection>(service, "app-connections", {
     name: "ledger",
+    audience: "https://ledger.example.com",
     scopes: ["ledger:read"],
   });
   const verify = await tokenVerifier(service, connection);
@@ -44,7 +45,10 @@ export async function tour(service: Service, standIns: StandIns): Promise<void> 
     console.log(`  ✓ ${workload.type.padEnd(13)} ${lastClaims.sub}`);
   }
   const { aud, scope, iat = 0, exp = 0 } = lastClaims;
-  console.log(`\nEach token is for ${aud}, has the scope ${scope} and lasts ${(exp - iat) / 60} minutes.`);
+  console.log(
+    "\nThose are the tokens' subjects. Each starts with the id of the method that admitted the workload.",
+  );
+  console.log(`Each token is for ${aud}, has the scope ${scope} and lasts ${(exp - iat) / 60} minutes.`);
 
   await showRefusal(service, connection, await podIn("billing", standIns, service.issuer));
   console.log(

@@ -79,7 +79,7 @@ export function addressProblem(hostname: string, reach: Reach): string | undefin
   const kind = addressKind(hostname);
   if (kind === "forbidden") return "names a link-local, metadata or reserved address, which is never called";
   if (kind === "loopback" && !reach.loopback) {
-    return "names a loopback address. For a trial, set TOKENFERRY_ALLOW_LOOPBACK=true or pass --allow-loopback";
+    return "names a loopback address. For a trial, start the service with --allow-loopback or TOKENFERRY_ALLOW_LOOPBACK=true";
   }
   if (kind === "private" && !reach.private) {
     return "names a private address on another origin than the issuer's. If that is right, set jwks_uri to it";

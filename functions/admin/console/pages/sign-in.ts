@@ -26,7 +26,7 @@ const TOKEN_FIELD: Field = {
   label: "Admin token",
   kind: "password",
   isRequired: true,
-  help: html`Your own, or the bootstrap token: the one that <code>tokenferry serve</code> printed, or <code>TOKENFERRY_ADMIN_TOKEN</code>.`,
+  help: html`Your own, or the one that came with the deployment. That is the value of <code>TOKENFERRY_ADMIN_TOKEN</code>, which <code>tokenferry serve</code> and the demo print when they make it.`,
 };
 
 /** A path behind /console. With no dot, backslash or escape in it, it cannot climb out. */
