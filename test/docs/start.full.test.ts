@@ -1,8 +1,7 @@
 import { readdirSync } from "node:fs";
 import { decodeJwt } from "jose";
-import { expect, it, vi } from "vitest";
-import { installCommand, runCli, scratchDir, spawnCli } from "../support/cli.ts";
-import { fence } from "../support/client-world.ts";
+import { expect, it } from "vitest";
+import { startDemo } from "../support/demo.ts";
 import { fails, openManual, succeeds } from "../system/consumers/manual.ts";
 import { parsePage } from "./pages.ts";
 
@@ -20,24 +19,13 @@ it("each step of the tutorial prints what the page shows, and the demo leaves no
   const [start, ...steps] = blocks.flatMap(({ lang, text }, index) =>
     lang === "sh" ? { text, shown: blocks[index + 1]?.lang === "text" ? blocks[index + 1].text : "" } : [],
   );
-  const [cwd, temporary] = [scratchDir(), scratchDir()];
-  installCommand(cwd);
-  const shell = {
-    command: ["sh", "-c"],
-    cwd,
-    env: { ...fence(), PATH: `${cwd}:${process.env.PATH}`, TMPDIR: temporary },
-  };
+  const { demo, temporary, paste } = await startDemo(start.text);
 
-  const demo = spawnCli([`exec ${start.text}`], shell);
-  await vi.waitFor(() => expect(demo.output.stderr).toContain("Ctrl+C"), { timeout: 30_000 });
-  const pasted = demo.output.stderr.match(/^ +export .*/gm);
-  expect(pasted).toHaveLength(4);
-
-  const script = ["exec 2>&1", ...pasted, ...steps.map(({ text }) => `${text}\necho "${END_OF_STEP}"`)];
-  const printed = (await succeeds(runCli([script.join("\n")], shell))).split(END_OF_STEP).slice(0, -1);
+  const script = ["exec 2>&1", ...steps.map(({ text }) => `${text}\necho "${END_OF_STEP}"`)];
+  const printed = (await succeeds(paste(script.join("\n")))).split(END_OF_STEP).slice(0, -1);
   expect(printed.map(comparable)).toEqual(steps.map(({ shown }) => comparable(shown)));
 
-  const forgetful = await runCli([`${pasted.join("\n")}\ncurl -sS "$DEMO_ISSUER/token" -d sub=job`], shell);
+  const forgetful = await paste(`curl -sS "$DEMO_ISSUER/token" -d sub=job`);
   expect(forgetful.stdout).toContain("Post a form with aud, sub");
 
   expect(readdirSync(temporary)).toHaveLength(1);

@@ -2,10 +2,13 @@ import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, join, resolve } from "node:path";
-import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
+import { parsePage } from "../docs/pages.ts";
 import { runCli, scratchDir, spawnServe } from "../support/cli.ts";
 import { fileWorkload, loginBy, printedClaims, runFenced, useWorld } from "../support/client-world.ts";
+import { startDemo } from "../support/demo.ts";
 import { awsKeys } from "../support/platforms.ts";
+import { freePort } from "../support/ports.ts";
 import { workloadApi } from "../support/workload-api.ts";
 import { ACCOUNT, aws, methodFor, spiffe } from "../support/workloads.ts";
 import { expectAllToTunnel } from "./behind-squid.ts";
@@ -115,6 +118,24 @@ describe.each(Object.entries(SOURCES))("installed from %s, on Node 20", (name, s
     const consumer = { command: [node20, "consumer.js"], cwd: project };
     const { stdout, stderr } = await runFenced([world.issuer, connection.audience], env, consumer);
     expect(stdout, stderr).toBe("job:ledger DPoP 200 LoginError\n");
+  });
+
+  it.each([0, 1])("runs API %i of the manual, after the tutorial's first login", async (index) => {
+    const port = String(await freePort());
+    const blocksOf = (page: string, language: string) =>
+      parsePage(page)
+        .all("code")
+        .flatMap(({ lang, text }) => (lang === language ? text.replaceAll("3000", port) : []));
+    const [startDemoCommand, ...tutorial] = blocksOf("docs/tutorial.md", "sh");
+    const [[call], [shown]] = ["sh", "text"].map((language) => blocksOf("docs/use/your-api.md", language));
+    writeFileSync(join(project, "api.mjs"), blocksOf("docs/use/your-api.md", "js")[index]);
+
+    const { paste, start } = await startDemo(startDemoCommand);
+    start(`${node20} ${join(project, "api.mjs")}`);
+    await vi.waitFor(() => fetch(`http://127.0.0.1:${port}`), { timeout: 30_000 });
+    const { stdout } = await paste(`{\n${tutorial.slice(0, 4).join("\n")}\n} > /dev/null\n${call}`);
+    const withoutPorts = (text: string) => text.trim().replace(/(?<=127\.0\.0\.1:)\d+/, "");
+    expect(withoutPorts(stdout)).toBe(withoutPorts(shown));
   });
 
   it("logs in on AWS, for which it loads the credential chain", async () => {

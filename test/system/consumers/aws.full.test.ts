@@ -8,14 +8,15 @@ async function setUp() {
   const manual = await openManual("use/reach-aws", "public");
   const aws = await startAws(manual.service);
   manual.set(aws.env);
-  expect(manual.steps).toHaveLength(4);
+  expect(manual.steps).toHaveLength(5);
   await succeeds(manual.admin(manual.steps[0]));
   return { ...manual, aws };
 }
 
 it("the AWS CLI assumes a role as the page says, by exec and by a profile, and another branch cannot", async () => {
   const { steps, admin, job, aws, logins } = await setUp();
-  const [, trust, byExec, byProfile] = steps;
+  const [, write, run, byExec, byProfile] = steps;
+  const trust = write + run;
   expect(await succeeds(admin(trust, aws.admin))).toBe("arn:aws:iam::111122223333:role/ledger-deploy");
 
   const main = await job("github");
@@ -37,7 +38,7 @@ it("the AWS CLI assumes a role as the page says, by exec and by a profile, and a
 
 it("a second role reuses the provider, its wildcard is the only one, and a tag that AWS cannot take is refused", async () => {
   const { steps, admin, job, aws } = await setUp();
-  await succeeds(admin(steps[1], aws.admin));
+  await succeeds(admin(steps[1] + steps[2], aws.admin));
   const setup =
     "tokenferry app-connections setup aws --for aws --subject 'github:acme/*:refs/heads/m?in' | ROLE=any sh";
   const role = await succeeds(admin(setup, aws.admin));

@@ -6,13 +6,14 @@ async function setUp(algorithm: string) {
   const manual = await openManual("use/reach-azure", "public", { algorithm });
   const entra = playEntra(manual.service);
   await manual.play(entra.hosts);
-  expect(manual.steps).toHaveLength(3);
+  expect(manual.steps).toHaveLength(4);
   return { ...manual, entra };
 }
 
 it("az adds the credential and azure-identity gets a token, as the page says, and the default format is refused", async () => {
   const { steps, admin, job, entra } = await setUp("RS256");
-  const [create, trust, call] = steps;
+  const [create, write, run, call] = steps;
+  const trust = write + run;
   expect(await admin(create)).toMatchObject({ code: 0, stderr: "" });
   await succeeds(
     admin(
@@ -39,5 +40,5 @@ it("with the default key the page's first step warns, and Entra refuses the toke
     subject: "team:ledger",
     audiences: ["api://AzureADTokenExchange"],
   });
-  expect(await fails((await job("ledger-azure"))(steps[2]))).toContain("AADSTS700027");
+  expect(await fails((await job("ledger-azure"))(steps[3]))).toContain("AADSTS700027");
 });

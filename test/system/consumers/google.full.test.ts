@@ -7,8 +7,9 @@ it("gcloud sets up the trust, and gcloud and google-auth get in, as the page say
   const google = playGoogle(service);
   await play(google.hosts);
   const asAdmin = { CLOUDSDK_AUTH_ACCESS_TOKEN: GOOGLE_ADMIN };
-  expect(steps).toHaveLength(4);
-  const [create, trust, byExec, byExecutable] = steps;
+  expect(steps).toHaveLength(5);
+  const [create, write, run, byExec, byExecutable] = steps;
+  const trust = write + run;
   expect(await admin(create)).toMatchObject({ code: 0, stderr: "" });
   await succeeds(admin(trust, asAdmin));
 

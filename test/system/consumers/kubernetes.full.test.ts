@@ -7,8 +7,9 @@ import { fails, openManual, succeeds } from "./manual.ts";
 it("kubectl gets RBAC-checked answers from kube-apiserver, as the page says", async () => {
   const manual = await openManual("use/reach-kubernetes", "tls");
   const { steps, admin, job, logins, service, github, ca } = manual;
-  expect(steps).toHaveLength(3);
-  const [create, trust, call] = steps;
+  expect(steps).toHaveLength(4);
+  const [create, write, run, call] = steps;
+  const trust = write + run;
   const cluster = await startCluster(manual, ["clusterrole-aggregation"]);
   // That controller fills the built-in role "view".
   await vi.waitFor(

@@ -1,11 +1,13 @@
 import { expect, it, vi } from "vitest";
+import { parsePage } from "../../docs/pages.ts";
+import { startDemo } from "../../support/demo.ts";
 import { freePort } from "../../support/ports.ts";
-import { fails, openManual, succeeds } from "./manual.ts";
+import { fails, openManual, succeeds, TOOLS } from "./manual.ts";
 
 it("Vault gives a secret as the page says, to the one subject that the script names", async () => {
   const { steps, admin, job, set, start } = await openManual("use/reach-vault", "tls");
-  expect(steps).toHaveLength(3);
-  const [create, trust, read] = steps;
+  expect(steps).toHaveLength(7);
+  const [create, write, run, read] = steps;
   const [address, root] = [`127.0.0.1:${await freePort()}`, { VAULT_TOKEN: crypto.randomUUID() }];
   start("vault", [
     "server",
@@ -20,7 +22,7 @@ it("Vault gives a secret as the page says, to the one subject that the script na
     interval: 500,
   });
 
-  expect(await admin(`${create}\n${trust}`, root)).toMatchObject({ code: 0, stderr: "" });
+  expect(await admin(create + write + run, root)).toMatchObject({ code: 0, stderr: "" });
   const ledger = await job("ledger");
   expect(await succeeds(ledger(read))).toBe("example-only");
   expect(await fails(ledger(read.replace("secret/ledger/db", "secret/other")))).toContain(
@@ -45,3 +47,15 @@ it("Vault gives a secret as the page says, to the one subject that the script na
     "tokenferry app-connections setup vault --for vault --method partner | sed s/^ISSUER=.*/ISSUER=other/ | sh";
   expect(await fails(admin(ofStaging, root))).toContain("trusts another issuer");
 }, 120_000);
+
+it("the page's way to try it on a laptop gives the secret", async () => {
+  const port = String(await freePort());
+  const [, write, run, read, startVault, create, playJob] = parsePage("docs/use/reach-vault.md")
+    .all("code")
+    .flatMap(({ lang, text }) => (lang === "sh" ? text.replace("8200", port) : []));
+  const { paste, start } = await startDemo("tokenferry demo --keep-running", `${TOOLS}/bin`);
+  const vault = start(startVault);
+  await vi.waitFor(() => expect(vault.output.stdout).toContain("Root Token"), { timeout: 60_000 });
+  const printed = await succeeds(paste(["set -e", create, write, run, playJob, "echo", read].join("\n")));
+  expect(printed.split("\n").at(-1)).toBe("example-only");
+});
