@@ -97,8 +97,9 @@ async function topBar(visit: AdminVisit): Promise<Html> {
   const { url, services } = visit;
   // The count is an ornament: a store that is down must not take the page that says so with it.
   const waiting = (await waitingApprovals(services, 100).catch(() => [])).length;
+  const area = areaOf(visit);
   const links = AREAS.map(({ path, label, key }) => {
-    const current = attributes({ "aria-current": path === areaOf(visit)?.path && "true" });
+    const current = attributes({ "aria-current": path === area?.path && "true" });
     const count =
       path === "/approvals" &&
       waiting > 0 &&
