@@ -1,7 +1,9 @@
 import { readFileSync } from "node:fs";
 import { beforeAll, expect, it, vi } from "vitest";
 import { COMMANDS } from "../../cli/commands.ts";
-import { codeFiles, PAGES, parsePage } from "./pages.ts";
+import { allPages, codeFiles, parsePage } from "./pages.ts";
+
+const PAGES = allPages();
 
 // Each command stops where it would read its arguments, and tells what it accepts. So none of them does anything.
 vi.mock("../../cli/command.ts", async (original) => ({

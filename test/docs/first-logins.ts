@@ -5,7 +5,6 @@ import { expect } from "vitest";
 import { startAzure } from "../../cli/demo/stand-ins/azure.ts";
 import { startGoogle } from "../../cli/demo/stand-ins/google.ts";
 import { startKubernetes } from "../../cli/demo/stand-ins/kubernetes.ts";
-import { epochSeconds, KeySet, signJwt } from "../../cli/demo/stand-ins/signing-keys.ts";
 import { startSpiffe } from "../../cli/demo/stand-ins/spiffe.ts";
 import { startSts } from "../../cli/demo/stand-ins/sts.ts";
 import { createCa } from "../support/certificates.ts";
@@ -14,9 +13,11 @@ import { fileWith, runFenced } from "../support/client-world.ts";
 import { GITHUB } from "../support/github.ts";
 import { forThisTest } from "../support/lifetime.ts";
 import { awsKeys } from "../support/platforms.ts";
+import { playIssuer } from "../support/played-issuer.ts";
 import { startTestService } from "../support/service.ts";
 import { ACCOUNT, LEDGER_API, OBJECT_ID } from "../support/workloads.ts";
 import { startFence } from "../system/consumers/fence.ts";
+import { succeeds } from "../system/consumers/manual.ts";
 import { parsePage } from "./pages.ts";
 
 // A reader of the first-login pages in docs/log-in/, for identity-recipes.test.ts and its full twin.
@@ -28,22 +29,6 @@ const ADMIN_COMMAND = /(?<!-n |[/=])\btokenferry +(?!token\b|exec\b|inspect\b)[a
 
 /** The only warnings that a page's method may earn. The page explains them. */
 const warningsFor = ({ config }) => (config.trust_bundle ? [expect.stringContaining("goes stale")] : []);
-
-/** An issuer under its real name, whose tokens have these claims. */
-async function playIssuer(issuer: string, claims) {
-  const keys = await KeySet.create("ES256");
-  const answer = ({ url }: Request) =>
-    Response.json(url.endsWith("/jwks") ? keys.jwks() : { issuer, jwks_uri: `${issuer}/jwks` });
-  const issue = (aud: string, changes = {}) => {
-    const iat = epochSeconds(Date.now);
-    return signJwt(keys.current, { iss: issuer, aud, iat, exp: iat + 600, ...claims, ...changes });
-  };
-  return {
-    hosts: { [new URL(issuer).origin]: answer },
-    issue,
-    oidc: { token: ({ audience }) => issue(audience) },
-  };
-}
 
 async function playCluster(ca) {
   const issuer = "https://kubernetes.default.svc.cluster.local";
@@ -170,13 +155,6 @@ export function blocksOf(guide: string) {
   return GUIDES[guide].pages.flatMap((page) => parsePage(`docs/log-in/${page}.md`).all("code"));
 }
 
-/** What a shell printed, once it has succeeded. */
-async function outputOf(running) {
-  const { code, stdout, stderr } = await running;
-  expect(code, stdout + stderr).toBe(0);
-  return stdout.trim();
-}
-
 /** Checks that a login printed a token for the pages' connection, alone or in Tokenferry's reply. */
 export function expectToken(printed: string, method) {
   const token = printed.startsWith("{") ? JSON.parse(printed).cv_jwt : printed;
@@ -213,7 +191,7 @@ export async function follow(guide: string, stepsOf) {
     expect(script, "a metadata address must be rewritten").not.toMatch(/169\.254\.|metadata\.google/);
     const path = [cwd, PATH, process.env.PATH].filter(Boolean).join(":");
     const options = { command: ["sh"], cwd };
-    return outputOf(runFenced(["-euc", script], { ...common, ...env, PATH: path }, options));
+    return succeeds(runFenced(["-euc", script], { ...common, ...env, PATH: path }, options));
   }
 
   const reader = {

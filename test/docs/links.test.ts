@@ -1,8 +1,9 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path/posix";
 import { expect, it } from "vitest";
-import { CODE_FOLDERS, codeFiles, PAGES, parsePage } from "./pages.ts";
+import { allPages, CODE_FOLDERS, codeFiles, parsePage } from "./pages.ts";
 
+const PAGES = allPages();
 const SOURCE_PATH = new RegExp(`(?<=[\` ])(?:${CODE_FOLDERS.join("|")})/[\\w./-]*[\\w/]`, "g");
 const MANUAL_PATH = /(?<![\w/.-])docs\/[\w./-]*[\w/]/g;
 const LONGEST_PAGE_LINES = 210;

@@ -18,9 +18,19 @@ export function parsePage(path: string, text = readFileSync(path, "utf8")) {
   return { path, text, all, title: headings[0], anchors: headings.map((heading) => slugger.slug(heading)) };
 }
 
-export const PAGES = ["README.md", ...readdirSync("docs", { recursive: true }).map((name) => `docs/${name}`)]
-  .filter((path) => path.endsWith(".md"))
-  .map((path) => parsePage(path));
+/** The text of a page's code blocks in one language. */
+export function codeIn(path: string, language: string): string[] {
+  return parsePage(path)
+    .all("code")
+    .filter(({ lang }) => lang === language)
+    .map(({ text }) => text);
+}
+
+export function allPages() {
+  return ["README.md", ...readdirSync("docs", { recursive: true }).map((name) => `docs/${name}`)]
+    .filter((path) => path.endsWith(".md"))
+    .map((path) => parsePage(path));
+}
 
 export const CODE_FOLDERS =
   "action bench cli client examples functions infra integrations outbound scripts shared test".split(" ");

@@ -3,7 +3,7 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } fro
 import { tmpdir } from "node:os";
 import { delimiter, join, resolve } from "node:path";
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
-import { parsePage } from "../docs/pages.ts";
+import { codeIn } from "../docs/pages.ts";
 import { runCli, scratchDir, spawnServe } from "../support/cli.ts";
 import { fileWorkload, loginBy, printedClaims, runFenced, useWorld } from "../support/client-world.ts";
 import { startDemo } from "../support/demo.ts";
@@ -123,9 +123,7 @@ describe.each(Object.entries(SOURCES))("installed from %s, on Node 20", (name, s
   it.each([0, 1])("runs API %i of the manual, after the tutorial's first login", async (index) => {
     const port = String(await freePort());
     const blocksOf = (page: string, language: string) =>
-      parsePage(page)
-        .all("code")
-        .flatMap(({ lang, text }) => (lang === language ? text.replaceAll("3000", port) : []));
+      codeIn(page, language).map((text) => text.replaceAll("3000", port));
     const [startDemoCommand, ...tutorial] = blocksOf("docs/tutorial.md", "sh");
     const [[call], [shown]] = ["sh", "text"].map((language) => blocksOf("docs/use/your-api.md", language));
     writeFileSync(join(project, "api.mjs"), blocksOf("docs/use/your-api.md", "js")[index]);

@@ -1,4 +1,4 @@
-import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, rmSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { decodeJwt } from "jose";
 import { beforeAll, expect, it } from "vitest";
@@ -154,9 +154,8 @@ function onlyWith(blocks: string[], text: string): string {
 }
 
 it("the manual's page ends in a login, and its other examples apply", async () => {
-  const manual = await openManual("administer/terraform", "http");
-  const pages = manual.text + readFileSync("docs/administer/terraform-reference.md", "utf8");
-  const examples = [...pages.matchAll(/^```hcl\n(.*?)^```/gms)].map(([, text]) => text);
+  const manual = await openManual(["administer/terraform", "administer/terraform-reference"], "http");
+  const examples = [...manual.text.matchAll(/^```hcl\n(.*?)^```/gms)].map(([, text]) => text);
   expect(examples).toHaveLength(3);
   const first = onlyWith(examples, "required_providers");
   const deploy = onlyWith(examples, 'resource "tokenferry_method" "deploy"');

@@ -1,6 +1,6 @@
 import { decodeJwt } from "jose";
 import { expect, it, vi } from "vitest";
-import { parsePage } from "../../docs/pages.ts";
+import { codeIn } from "../../docs/pages.ts";
 import { fileWith } from "../../support/client-world.ts";
 import { labelledPod } from "../../support/pods.ts";
 import { tlsFetch } from "../../support/tls-fetch.ts";
@@ -50,12 +50,11 @@ it("pods log in by kube-apiserver's TokenReview and by its keys, as the page say
   const manual = await openManual("log-in/from-kubernetes", "tls");
   const { admin, service, ca } = manual;
   const cluster = await startCluster(manual, ["serviceaccount-token"], (url) => url);
-  const byKeys = parsePage("docs/log-in/kubernetes-without-tokenreview.md").all("code");
   const setUp = [
     ...["create serviceaccount reviewer", "CLUSTER_CA=", "tokenferry apply"].map((text) =>
       blockWith(manual, text),
     ),
-    ...byKeys.filter(({ lang }) => lang === "sh").map(({ text }) => text),
+    ...codeIn("docs/log-in/kubernetes-without-tokenreview.md", "sh"),
   ];
   await succeeds(admin(setUp.join("\n")));
   const named = async (name: string) =>

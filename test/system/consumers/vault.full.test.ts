@@ -1,5 +1,5 @@
 import { expect, it, vi } from "vitest";
-import { parsePage } from "../../docs/pages.ts";
+import { codeIn } from "../../docs/pages.ts";
 import { startDemo } from "../../support/demo.ts";
 import { freePort } from "../../support/ports.ts";
 import { fails, openManual, succeeds, TOOLS } from "./manual.ts";
@@ -50,9 +50,8 @@ it("Vault gives a secret as the page says, to the one subject that the script na
 
 it("the page's way to try it on a laptop gives the secret", async () => {
   const port = String(await freePort());
-  const [, write, run, read, startVault, create, playJob] = parsePage("docs/use/reach-vault.md")
-    .all("code")
-    .flatMap(({ lang, text }) => (lang === "sh" ? text.replace("8200", port) : []));
+  const blocks = codeIn("docs/use/reach-vault.md", "sh").map((text) => text.replace("8200", port));
+  const [, write, run, read, startVault, create, playJob] = blocks;
   const { paste, start } = await startDemo("tokenferry demo --keep-running", `${TOOLS}/bin`);
   const vault = start(startVault);
   await vi.waitFor(() => expect(vault.output.stdout).toContain("Root Token"), { timeout: 60_000 });

@@ -256,22 +256,20 @@ describe("the login snippet", () => {
 });
 
 describe("an error page", () => {
+  const wayBack = ({ markup }) => /href="([^"]*)">Go back</.exec(markup)?.[1];
+
   it("leads back to the area that it is in", async () => {
     const { admin } = await start();
-    const wayBack = async (path: string) =>
-      /href="([^"]*)">Go back</.exec((await admin.get(path)).markup)?.[1];
-    expect(await wayBack("/methods/99")).toBe("/console/methods");
-    expect(await wayBack("/audit/99")).toBe("/console/audit");
-    expect(await wayBack("/nowhere")).toBe("/console");
+    expect(wayBack(await admin.get("/methods/99"))).toBe("/console/methods");
+    expect(wayBack(await admin.get("/audit/99"))).toBe("/console/audit");
+    expect(wayBack(await admin.get("/nowhere"))).toBe("/console");
   });
 
   it("leads back to a list after an action on a record that has no page", async () => {
     const { admin } = await start();
-    const wayBack = async (path: string) =>
-      /href="([^"]*)">Go back</.exec((await admin.post(path)).markup)?.[1];
-    expect(await wayBack("/blocks/1/lift")).toBe("/console/workloads");
-    expect(await wayBack("/keys/7abc/withdraw")).toBe("/console/keys");
-    expect(await wayBack("/methods/1/disable")).toBe("/console/methods/1");
+    expect(wayBack(await admin.post("/blocks/1/lift"))).toBe("/console/workloads");
+    expect(wayBack(await admin.post("/keys/7abc/withdraw"))).toBe("/console/keys");
+    expect(wayBack(await admin.post("/methods/1/disable"))).toBe("/console/methods/1");
   });
 });
 
