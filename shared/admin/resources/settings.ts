@@ -62,6 +62,9 @@ export const settings: Resource<Settings> = {
         "This ends every person's session. If the new values are wrong, nobody can sign in until an admin's token or a recovery mends them.",
       changes("issuer", "client_id") &&
         "People are new admins under another issuer, and at some providers under another client too. A suspension does not follow them there, so take those who are suspended out of the groups first.",
+      // An approver cannot tell otherwise: bootstrap_token_retired is true before and after.
+      displacedRetiredHash(before, after) !== undefined &&
+        "This retires another bootstrap token. The one that was retired before stays retired.",
     ].filter((warning) => warning !== false);
   },
 
@@ -81,14 +84,19 @@ export const settings: Resource<Settings> = {
     writes.push(put(SETTINGS_KEY, after));
     const days = after.workload_retention_days;
     writes.push(days === undefined ? remove(RETENTION_DAYS) : put(RETENTION_DAYS, days));
-    // The settings name one retired token. An earlier one stays retired.
-    const [earlier, retired] = [before?.retired_bootstrap_hash, after.retired_bootstrap_hash];
-    if (earlier && retired && earlier !== retired) writes.push(rememberToken(earlier, null));
-    // Even if it is brought back.
-    for (const hash of [earlier, retired])
+    const displaced = displacedRetiredHash(before, after);
+    if (displaced) writes.push(rememberToken(displaced, null));
+    // A retired token can never start a recovery, even if it is brought back.
+    for (const hash of [before?.retired_bootstrap_hash, after.retired_bootstrap_hash])
       if (hash) writes.push(put(bootstrapUseKey(hash), { recovers_until: null }));
   },
 };
+
+/** The settings name one retired token. This is the earlier one, when a change names another in its place. */
+function displacedRetiredHash(before: Settings | null, after: Settings | null): string | undefined {
+  const [earlier, retired] = [before?.retired_bootstrap_hash, after?.retired_bootstrap_hash];
+  return earlier && retired && earlier !== retired ? earlier : undefined;
+}
 
 /** Undefined when none is set, or when the setting holds a token that can never be one. */
 export async function deployedBootstrapHash({

@@ -98,6 +98,27 @@ it("keeps a retired bootstrap token retired, whatever is done about the next one
   }
 });
 
+it("tells the approver that a request retires a second bootstrap token", async () => {
+  const world = await setUp();
+  const [author, approver] = [await namedAdmin(world), await namedAdmin(world)];
+  await author.admin("PATCH", "/settings", { dual_control: true });
+  async function retireAt(instance) {
+    const held = await clientWith(instance, author.token).admin("PATCH", "/settings", {
+      bootstrap_token_retired: true,
+    });
+    const { warnings } = (await approver.admin("GET", `/approvals/${held.body.id}`)).body;
+    expect((await approver.admin("POST", `/approvals/${held.body.id}/approve`)).status).toBe(200);
+    return warnings.filter((warning) => warning.includes("bootstrap token"));
+  }
+  expect(await retireAt(world)).toEqual([]);
+  const second = "the-second-bootstrap-token-of-this-test";
+  expect(await retireAt(world.startInstance({ bootstrapToken: second }))).toEqual([
+    "This retires another bootstrap token. The one that was retired before stays retired.",
+  ]);
+  for (const token of [world.target.adminToken, second])
+    expect(await world.powersAsBootstrap(token)).toEqual(NONE);
+});
+
 it("keeps both retired when a backup has retired another bootstrap token than this store", async () => {
   const [old, next] = [await setUp(), await setUp()];
   const [first, second] = [old.target.adminToken, "the-second-bootstrap-token-of-this-test"];
