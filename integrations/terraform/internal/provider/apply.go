@@ -81,14 +81,6 @@ func (o operation) settle(plan tftypes.Value, record object) tftypes.Value {
 	return tftypes.NewValue(plan.Type(), state)
 }
 
-func textsOf(member any) (all []string) {
-	list, _ := member.([]any)
-	for _, element := range list {
-		all = append(all, fmt.Sprint(element))
-	}
-	return all
-}
-
 // copySecrets is needed because only the configuration has them.
 func copySecrets(config, planned object) {
 	for _, f := range typeOf(config).fields {

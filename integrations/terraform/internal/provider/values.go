@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"math/big"
 	"slices"
@@ -183,4 +184,12 @@ func integer(member any) int64 {
 	digits, _ := member.(json.Number)
 	whole, _ := digits.Int64()
 	return whole
+}
+
+func textsOf(member any) (all []string) {
+	list, _ := member.([]any)
+	for _, element := range list {
+		all = append(all, fmt.Sprint(element))
+	}
+	return all
 }
