@@ -36,7 +36,10 @@ export const refusals: Command = singleCommand(
         );
       }
       if (!argument)
-        return show(await api.all<RefusalView>("/refusals"), (items) => printTable(items, REFUSAL_COLUMNS));
+        return show(await api.all<RefusalView>("/refusals"), (items) => {
+          printTable(items, REFUSAL_COLUMNS);
+          console.error("This lists only logins that named no existing method. Add --all for the others.");
+        });
       // The link in a 401 ends with the id.
       const requestId = encodeURIComponent(argument.split("/").at(-1) ?? "");
       show(

@@ -140,6 +140,10 @@ it("lists workloads, tightens a method, and blocks a workload, all by name", asy
   expect((await cli("methods preview ci --allowed-subjects job:a --allowed-subjects job:c")).stdout).toMatch(
     /LOST +job:b.*gained +job:c/s,
   );
+  expect(await cli("refusals")).toMatchObject({
+    stdout: "None.\n",
+    stderr: expect.stringContaining("Add --all for the others."),
+  });
   expect((await cli("refusals --all")).stdout).toMatch(/METHOD.*\n.* 1 .*subject_not_allowed/);
   expect(
     (await cli.json("methods list --health failing --app-connection ledger")).map(({ name }) => name),
